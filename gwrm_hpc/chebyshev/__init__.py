@@ -1,0 +1,1 @@
+"""Chebyshev series, single and piecewise."""

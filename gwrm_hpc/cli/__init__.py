@@ -1,0 +1,1 @@
+"""The gwrm command: flags in, one call, a summary out."""

@@ -1,0 +1,1 @@
+"""The methods, and the stepping contract that they share."""

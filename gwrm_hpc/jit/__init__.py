@@ -1,0 +1,1 @@
+"""Vector lanes, code from equations, and the disk cache of kernels."""

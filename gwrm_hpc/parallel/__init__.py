@@ -1,0 +1,1 @@
+"""Ranks, the dealing of blocks, and stopping."""

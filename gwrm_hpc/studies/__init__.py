@@ -1,0 +1,1 @@
+"""The science: what a block of members computes, and how blocks combine."""

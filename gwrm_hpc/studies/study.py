@@ -1,0 +1,58 @@
+"""What a study tells the runner. Studies hold the science and know nothing of MPI or HDF5."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+from gwrm_hpc.store.schema import Arrays, Schema
+
+
+@dataclass
+class Block:
+    """The outcome of consecutive items.
+
+    `rows` holds their part of each streamed field, along the first axis. `summary` is of a
+    size that does not grow with the items, and is merged by `Study.combine`.
+    """
+
+    rows: Arrays = field(default_factory=dict)
+    summary: Arrays = field(default_factory=dict)
+
+
+class Study(ABC):
+    """Independent items, computed in blocks and combined in a fixed order.
+
+    The constructor checks the input and computes nothing. No method's result may depend on
+    the rank that calls it, or on which blocks that rank has had.
+    """
+
+    name: str  # the `study` attribute of the file
+    items: int
+    unit: str = "members"  # what the items are called in progress lines
+
+    @abstractmethod
+    def configuration(self) -> dict[str, Any]:
+        """Everything that the numbers depend on, fit for JSON."""
+
+    @abstractmethod
+    def schema(self) -> Schema: ...
+
+    def prepare(self) -> None:  # noqa: B027
+        """Work that every rank does once, after the output has been checked."""
+
+    @abstractmethod
+    def block_size(self) -> int:
+        """Items in a block; asked after `prepare`, and a function of the configuration alone."""
+
+    @abstractmethod
+    def compute(self, items: range) -> Block: ...
+
+    def combine(self, earlier: Arrays, later: Arrays) -> Arrays:
+        """The summary of two adjacent runs of items."""
+        return {}
+
+    @abstractmethod
+    def finish(self, summary: Arrays) -> Arrays:
+        """The fields that are not streamed, from the summary of all items."""
