@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import hashlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from gwrm_hpc.store.schema import Arrays, Schema
 
@@ -47,12 +51,24 @@ class Study(ABC):
         """Items in a block; asked after `prepare`, and a function of the configuration alone."""
 
     @abstractmethod
-    def compute(self, items: range) -> Block: ...
+    def compute(self, items: range) -> Block:
+        """One block, in arrays of its own.
+
+        Long calls into compiled code must release the GIL: rank 0 deals out blocks from
+        another thread meanwhile.
+        """
 
     def combine(self, earlier: Arrays, later: Arrays) -> Arrays:
-        """The summary of two adjacent runs of items."""
+        """The summary of two adjacent runs of items, of any lengths. Neither may be changed."""
         return {}
 
     @abstractmethod
     def finish(self, summary: Arrays) -> Arrays:
         """The fields that are not streamed, from the summary of all items."""
+
+
+def digest(array: NDArray[Any]) -> str:
+    """What stands in a configuration for an array that is kept as a field."""
+    hashed = hashlib.sha256(str(array.shape).encode())
+    hashed.update(np.ascontiguousarray(array, dtype="<f8").data)
+    return f"sha256:{hashed.hexdigest()}"

@@ -1,0 +1,191 @@
+"""A result file in the making, which survives a kill at any moment.
+
+Rows go to their final places in the data file. Every few seconds a thread flushes them and only
+then records them in the checkpoint, so what the checkpoint lists is on disk and is never written
+again. The file gets its HDF5 structure at the very end, and then the result's name.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from gwrm_hpc.errors import InputError
+from gwrm_hpc.parallel.tally import Node
+from gwrm_hpc.store.capacity import check_disk
+from gwrm_hpc.store.checkpoint import Checkpoint, check_same, damaged
+from gwrm_hpc.store.claim import Claim
+from gwrm_hpc.store.rows import KEPT, Places, RowsInFile, Spool
+from gwrm_hpc.store.schema import Arrays, Schema
+from gwrm_hpc.store.writing import Pieces, WriteError, complete, writing
+
+CHECKPOINT_SECONDS = 3.0
+
+
+class PartialFile:
+    """Rank 0's hold on an output. `saved` is what earlier jobs finished."""
+
+    def __init__(
+        self, target: Path, schema: Schema, identity: dict[str, Any], resume: bool, force: bool
+    ) -> None:
+        self.target = target
+        self._schema, self._force = schema, force
+        try:
+            self._claim = Claim(target)
+        except OSError as error:
+            raise InputError(f"cannot write {target}: {error.strerror}") from None
+        self._data = self._claim.folder / "data"
+        self._record = self._claim.folder / "checkpoint.npz"
+        self._cleanup = ExitStack()
+        self._cleanup.callback(lambda: self._claim.release(keep=self._is_resumable()))
+        self._saver_error: WriteError | None = None
+        self._closing = threading.Event()
+        self._saver = threading.Thread(target=self._save_regularly, daemon=True)
+        try:
+            self.saved = self._latest = self._find_saved(identity, resume)
+            self._check_room()
+        except BaseException:
+            self._cleanup.close()
+            raise
+
+    def begin(self, items: int, block_size: int) -> Places:
+        from gwrm_hpc.store.layout import place
+
+        offsets = place(self._schema)
+        sizes = {name: self._schema.nbytes(name) // items for name in offsets}
+        end = max((offsets[name] + items * sizes[name] for name in offsets), default=0)
+        geometry = {"block size": block_size, "file offsets": offsets}
+        if self.saved.nodes:
+            check_same(self.target, self.saved.geometry, geometry)
+            self._check_intact(end)
+        self.saved = self._latest = replace(self.saved, geometry=geometry)
+        self._places = Places(self.target, self._data, offsets, sizes)
+        with self._writing():
+            if not self.saved.nodes:
+                for stale in sorted(self._claim.folder.iterdir()):  # the checkpoint goes first
+                    stale.unlink()
+            self._descriptor = os.open(self._data, os.O_WRONLY | os.O_CREAT, 0o666)
+            self._cleanup.callback(os.close, self._descriptor)
+            os.ftruncate(self._descriptor, end)
+            self._rows = self._cleanup.enter_context(closing(RowsInFile(self._places)))
+            self._spools = {}
+            for name in self._schema.appended():
+                self._spools[name] = Spool(self._spool_path(name), self.saved.spools.get(name, 0))
+                self._cleanup.callback(os.close, self._spools[name].descriptor)
+        self._saver.start()
+        return self._places
+
+    def place(self, items: range, rows: Arrays) -> Arrays:
+        return self._rows.place(items, rows)
+
+    def append(self, items: range, rows: Arrays) -> None:
+        with self._writing():
+            for name, part in rows.items():
+                self._spools[name].append(items.start, part)
+
+    def note(self, nodes: Mapping[Node, Arrays], totals: Mapping[str, float]) -> None:
+        """Say that these blocks, and no others, have all their rows written."""
+        spools = {name: spool.length for name, spool in self._spools.items()}
+        self._latest = replace(self._latest, nodes=dict(nodes), spools=spools, totals=dict(totals))
+        if self._saver_error:
+            raise self._saver_error
+
+    def flush(self) -> None:
+        with self._writing():
+            os.fsync(self._descriptor)
+            for spool in self._spools.values():
+                os.fsync(spool.descriptor)
+
+    def save(self) -> None:
+        """Bring the checkpoint up to date, for the last time in this job."""
+        self._stop_saver()
+        self._save()
+
+    def publish(self, whole: Arrays, attributes: Mapping[str, Any]) -> None:
+        self._stop_saver()
+        with self._writing():
+            fields = {name: Pieces(shape) for name, shape in self._schema.placed().items()}
+            fields |= {name: s.pieces(self._schema, name) for name, s in self._spools.items()}
+            fields |= {name: Pieces(values.shape, [values]) for name, values in whole.items()}
+            self._data.stat()  # fails if another job has taken the file over
+            offsets = complete(self._descriptor, self._schema, fields, attributes)
+            if any(offsets[name] != offset for name, offset in self._places.offsets.items()):
+                raise RuntimeError("HDF5 has moved arrays that were already written")
+            if self.target.exists() and not self._force:
+                raise WriteError(
+                    f"{self.target} appeared during the run; use --resume --force to replace it"
+                )
+            self._data.replace(self.target)
+
+    def close(self) -> None:
+        """Keep whatever is finished but not published, and let go of the output."""
+        self._stop_saver()
+        if self._saver.ident and self._data.exists():
+            with suppress(WriteError):
+                self._save()
+        self._cleanup.close()
+
+    def _is_resumable(self) -> bool:
+        return self._record.exists() and self._data.exists()
+
+    def _find_saved(self, identity: dict[str, Any], resume: bool) -> Checkpoint:
+        if not self._is_resumable() or (self._force and not resume):
+            return Checkpoint(identity)
+        if not resume:
+            raise InputError(
+                f"an unfinished run of {self.target} is saved; use --resume to go on with it, "
+                "or --force to start again"
+            )
+        saved = Checkpoint.load(self._record)
+        check_same(self.target, saved.identity, identity)
+        return saved
+
+    def _check_room(self) -> None:
+        taken = self._data.stat().st_blocks * 512 if self._data.exists() else 0
+        check_disk(sum(map(self._schema.nbytes, self._schema.fields)) - taken, self.target)
+
+    def _check_intact(self, end: int) -> None:
+        lengths = {self._spool_path(name): length for name, length in self.saved.spools.items()}
+        for path, length in {self._data: end, **lengths}.items():
+            if not path.exists() or path.stat().st_size < length:
+                raise damaged(self._claim.folder.parent)
+
+    def _spool_path(self, name: str) -> Path:
+        return self._claim.folder / f"rows-{name}"
+
+    def _save_regularly(self) -> None:
+        try:
+            while not self._closing.wait(CHECKPOINT_SECONDS):
+                self._save()
+        except WriteError as error:
+            self._saver_error = error
+
+    def _stop_saver(self) -> None:
+        self._closing.set()
+        if self._saver.ident:
+            self._saver.join()
+
+    def _save(self) -> None:
+        latest = self._latest
+        if latest is not self.saved and latest.nodes:
+            self.flush()
+            with self._writing():
+                latest.save(self._record)
+            self.saved = latest
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        with writing(self.target, KEPT):
+            try:
+                yield
+            except OSError:
+                if self._claim.held():
+                    raise
+                raise WriteError(
+                    f"the unfinished {self.target} was removed, or taken over by another job"
+                ) from None

@@ -1,0 +1,100 @@
+"""What every rank does with a task: compute its blocks, write their rows, sum their summaries."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from gwrm_hpc.parallel.dealing import Report, task_seconds
+from gwrm_hpc.parallel.failure import SHARED_ERRORS
+from gwrm_hpc.parallel.stopping import StopRequest
+from gwrm_hpc.parallel.tally import Node, Tally
+from gwrm_hpc.store.schema import Arrays, Schema
+from gwrm_hpc.studies.study import Study
+
+_MESSAGE_BYTES = 2**24  # a task ends early rather than carry more rows than this to rank 0
+
+
+class Blocks:
+    """A prepared study, cut into blocks."""
+
+    def __init__(self, study: Study, schema: Schema) -> None:
+        self.study = study
+        self.size = study.block_size()
+        self.count = -(-study.items // self.size)
+        self._fields = schema.fields
+        self._shapes = schema.placed()
+
+    def items(self, blocks: range) -> range:
+        return range(blocks.start * self.size, min(blocks.stop * self.size, self.study.items))
+
+    def tally(self) -> Tally[Arrays]:
+        return Tally(self.count, self.study.combine)
+
+    def compute(self, items: range) -> tuple[Arrays, Arrays]:
+        """The rows, checked against the schema, and the summary."""
+        block = self.study.compute(items)
+        rows = {name: self._fields[name].convert(part) for name, part in block.rows.items()}
+        for name, shape in self._shapes.items():
+            streamed = self._fields[name].streamed
+            count = len(items) * math.prod(shape[:streamed]) // self.study.items
+            if rows[name].shape != (count, *shape[streamed:]):
+                raise ValueError(f"{items} gave {name} of shape {rows[name].shape}, for {shape}")
+        wanted = {name: part for name, part in rows.items() if len(part) or name in self._shapes}
+        return wanted, block.summary
+
+
+@dataclass
+class Delivery:
+    """The content of a report."""
+
+    nodes: dict[Node, Arrays] = field(default_factory=dict)
+    unplaced: list[tuple[range, Arrays]] = field(default_factory=list)  # for rank 0 to place
+    appended: list[tuple[range, Arrays]] = field(default_factory=list)
+    compute_seconds: float = 0.0
+    writing_seconds: float = 0.0
+
+
+@dataclass
+class Worker:
+    blocks: Blocks
+    ranks: int
+    request: StopRequest
+    place: Callable[[range, Arrays], Arrays] | None  # None if this rank cannot reach the output
+    settle: Callable[[], None] | None = None
+
+    def __call__(self, task: range) -> Report:
+        began = time.perf_counter()
+        try:
+            reached, delivery = self._work(task, began + 2 * task_seconds(self.ranks))
+        except SHARED_ERRORS as error:
+            return Report(task[:0], task, 0.0, Delivery(), error=error)
+        seconds = time.perf_counter() - began
+        delivery.compute_seconds = seconds - delivery.writing_seconds
+        return Report(task[:reached], task[reached:], seconds, delivery, self.request.reason)
+
+    def _work(self, task: range, deadline: float) -> tuple[int, Delivery]:
+        tally = self.blocks.tally()
+        delivery = Delivery(tally.nodes)
+        carried = reached = 0
+        for block in task:
+            items = self.blocks.items(range(block, block + 1))
+            rows, summary = self.blocks.compute(items)
+            tally.add({(block, 1): summary})
+            computed = time.perf_counter()
+            if self.place:
+                rows = self.place(items, rows)
+            if rows:
+                (delivery.appended if self.place else delivery.unplaced).append((items, rows))
+                carried += sum(part.nbytes for part in rows.values())
+            delivery.writing_seconds += time.perf_counter() - computed
+            reached += 1
+            if computed > deadline or carried > _MESSAGE_BYTES or self.request.reason:
+                break
+        if self.settle:
+            before = time.perf_counter()
+            self.settle()
+            delivery.writing_seconds += time.perf_counter() - before
+        return reached, delivery
