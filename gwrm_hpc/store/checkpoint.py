@@ -56,7 +56,9 @@ class Checkpoint:
                     (first, width): {name: archive[f"{first}/{name}"] for name in names}
                     for first, width, names in index["nodes"]
                 }
-            return cls(index["identity"], index["geometry"], nodes, index["spools"], index["totals"])
+            return cls(
+                index["identity"], index["geometry"], nodes, index["spools"], index["totals"]
+            )
         except (OSError, ValueError, KeyError, EOFError, BadZipFile):
             raise damaged(path.parent.parent) from None
 

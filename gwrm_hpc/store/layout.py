@@ -70,7 +70,10 @@ def _add_field(file: h5py.File, name: str, spec: Field, shape: tuple[int, ...]) 
     hole = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     hole.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     hole.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-    file.create_dataset(name, shape, spec.stored_dtype, dcpl=hole, track_order=True)
+    hole.set_attr_creation_order(h5py.h5p.CRT_ORDER_TRACKED | h5py.h5p.CRT_ORDER_INDEXED)
+    hole.set_obj_track_times(False)
+    kind, space = h5py.h5t.py_create(spec.stored_dtype), h5py.h5s.create_simple(shape)
+    h5py.h5d.create(file.id, name.encode(), kind, space, dcpl=hole)
 
 
 def _add_unallocated(file: h5py.File, name: str, shape: tuple[int, ...], dtype: Any) -> None:

@@ -67,6 +67,10 @@ class Result(Mapping[str, NDArray[Any]]):
         """The names of an array's axes."""
         return self._schema.fields[self._known(name)].dimensions
 
+    def description(self, name: str) -> str:
+        """What an array holds."""
+        return self._schema.fields[self._known(name)].description
+
     def shape(self, name: str) -> tuple[int, ...]:
         """An array's shape, without reading it."""
         return self._schema.shape(self._known(name)) or ()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections import Counter
+from collections import defaultdict
 from typing import Any
 
 from gwrm_hpc.parallel.dealing import Dealer, Report
@@ -25,7 +25,7 @@ class Ledger:
         self._blocks, self._team, self._output = blocks, team, output
         self.progress = Progress()
         self.tally = blocks.tally()
-        self._totals: Any = Counter()
+        self._totals: dict[str, float] = defaultdict(int)
         if isinstance(output, PartialFile):
             self.tally.add(output.saved.nodes)
             self._totals.update(output.saved.totals)

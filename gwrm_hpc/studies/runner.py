@@ -149,7 +149,9 @@ class _Run:
         output = file or RowsInMemory(self._schema, study.items)
         ledger = Ledger(blocks, team, output, self._began)
         if progress:
-            ledger.progress = show_progress(study.name, study.unit, ledger.items_done(), study.items)
+            ledger.progress = show_progress(
+                study.name, study.unit, ledger.items_done(), study.items
+            )
             self._cleanup.callback(ledger.progress.close)
         dealer = Dealer(ledger.tally.missing(), team.size, self._request, self._began + walltime)
         lead(team, dealer, Worker(blocks, team.size, self._request, output.place), ledger.accept)
