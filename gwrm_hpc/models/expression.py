@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import ClassVar
 from weakref import WeakValueDictionary
 
 # Operations by their number of arguments. Comparisons give 1.0 or 0.0, and `where(c, a, b)`
@@ -22,7 +23,7 @@ class Expr:
     """One node. Equal nodes are the same object, so `is` compares and sharing is free."""
 
     __slots__ = ("__weakref__", "args", "op", "value")
-    _nodes: WeakValueDictionary[tuple[object, ...], Expr] = WeakValueDictionary()
+    _nodes: ClassVar[WeakValueDictionary[tuple[object, ...], Expr]] = WeakValueDictionary()
 
     op: str
     args: tuple[Expr, ...]

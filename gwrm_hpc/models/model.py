@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -53,6 +53,26 @@ class Model:
         self._start: Array | None = None
         if start is not None:
             self._start = start_vector(self, start)
+
+    @classmethod
+    def from_function(
+        cls,
+        function: Callable[..., Any],
+        start: Start = None,
+        parameters: Mapping[str, float] | None = None,
+        *,
+        variables: Sequence[str] | None = None,
+        name: str | None = None,
+    ) -> Model:
+        """The equations that `function(t, y, ...)` computes, written as for `solve_ivp`.
+
+        Its further arguments are the parameters, by name. The variables take their names from
+        `variables` or from a `start` given by name, and are otherwise y0, y1, ... The function is
+        traced now, and the model keeps no link to it.
+        """
+        from gwrm_hpc.models.tracing.function import model_of
+
+        return model_of(function, start, parameters, variables, name)
 
     @property
     def name(self) -> str:

@@ -23,8 +23,14 @@ _ON_NUMBERS: dict[str, Callable[..., float]] = {
     "max": max,
 }
 SYMBOLS = {
-    **{"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "**"},
-    **{"lt": "<", "le": "<=", "eq": "=="},
+    "add": "+",
+    "sub": "-",
+    "mul": "*",
+    "div": "/",
+    "pow": "**",
+    "lt": "<",
+    "le": "<=",
+    "eq": "==",
 }
 
 
@@ -113,8 +119,15 @@ FUNCTIONS: dict[str, Function] = {
     "where": Function(partial(apply, "where"), 3, 3),
 }
 _ALIASES = {
-    **{"ln": "log", "fabs": "abs", "absolute": "abs", "sgn": "sign", "power": "pow"},
-    **{"minimum": "min", "maximum": "max", "remainder": "mod", "ifelse": "where"},
+    "ln": "log",
+    "fabs": "abs",
+    "absolute": "abs",
+    "sgn": "sign",
+    "power": "pow",
+    "minimum": "min",
+    "maximum": "max",
+    "remainder": "mod",
+    "ifelse": "where",
     **{f"arc{op}": f"a{op}" for op in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
 }
 FUNCTIONS |= {alias: FUNCTIONS[name] for alias, name in _ALIASES.items()}

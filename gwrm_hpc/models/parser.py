@@ -13,7 +13,12 @@ from gwrm_hpc.models.tokens import Token, tokens
 
 CONDITIONAL, OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(10)
 PRECEDENCE = {
-    **{"if": CONDITIONAL, "or": OR, "and": AND, "+": SUM, "-": SUM, "**": POWER},
+    "if": CONDITIONAL,
+    "or": OR,
+    "and": AND,
+    "+": SUM,
+    "-": SUM,
+    "**": POWER,
     **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), COMPARISON),
     **dict.fromkeys(("*", "/", "//", "%"), PRODUCT),
 }

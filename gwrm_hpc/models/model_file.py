@@ -1,0 +1,100 @@
+"""Models from TOML files."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from gwrm_hpc.checks import finite
+from gwrm_hpc.errors import InputError
+from gwrm_hpc.models.declarations import EntryError, by_name
+from gwrm_hpc.models.model import Model
+from gwrm_hpc.models.parser import constant
+from gwrm_hpc.models.text import (
+    FilePath,
+    Spelling,
+    line_of,
+    may_be_thousands,
+    parse_toml,
+    read_text,
+)
+
+_KEYS = ("name", "description", "equations", "definitions", "parameters", "start")
+
+
+def read_model(path: FilePath) -> Model:
+    text = read_text(path)
+    document = parse_toml(text, path, _KEYS)
+    try:
+        return _build(document, Path(path).stem)
+    except InputError as error:
+        line = line_of(text, *error.keys) if isinstance(error, EntryError) else None
+        raise InputError(f"{path}, line {line}: {error}" if line else f"{path}: {error}") from None
+
+
+def _build(document: dict[str, Any], default_name: str) -> Model:
+    parts = {name: document[key] for name, key in _written(document, _KEYS, "key").items()}
+    if "equations" not in parts:
+        raise InputError('there is no [equations] table, with lines such as x = "-k*x"')
+    tables = {}
+    for table in ("equations", "definitions", "parameters"):
+        with _at(table):
+            entries = by_name(table, parts.get(table))
+            tables[table] = {key.strip(): value for key, value in entries.items()}
+            if len(tables[table]) < len(entries):
+                raise InputError(f"two names in [{table}] differ only in their spaces")
+    name = parts.get("name", default_name)
+    model = Model(
+        tables["equations"],
+        {key: _number(value, "parameters", key) for key, value in tables["parameters"].items()},
+        definitions=tables["definitions"],
+        name=name.strip() if isinstance(name, str) else name,
+    )
+    start = parts.get("start")
+    if isinstance(start, dict):
+        keys = _written(start, model.variables, "variable", "start")
+        start = {name: _number(start[key], "start", key) for name, key in keys.items()} or None
+    with _at("start"):
+        return model.with_values(start=start)
+
+
+def _written(
+    entries: dict[str, Any], known: tuple[str, ...], kind: str, *table: str
+) -> dict[str, str]:
+    """How the file spells each known name that it uses."""
+    spelling = Spelling(known)
+    keys: dict[str, str] = {}
+    for key in entries:
+        with _at(*table, key):
+            name = spelling.require(key, kind)
+            if keys.setdefault(name, key) != key:
+                raise InputError(f"{name} is given twice, as {keys[name]!r} and {key!r}")
+    return keys
+
+
+def _number(value: Any, table: str, key: str) -> float:
+    """A TOML number, a constant expression such as "8/3", or a number with a decimal comma."""
+    with _at(table, key):
+        if not isinstance(value, str):
+            return finite(key, value)
+        value = value.strip()
+        if re.fullmatch(r"\W?\d+,\d+([eEdD]\W?\d+)?", value):
+            if may_be_thousands(value):
+                raise InputError(f"{key} = {value} is ambiguous; use a decimal point or no comma")
+            value = value.replace(",", ".")
+        try:
+            return constant(value)
+        except InputError as error:
+            hint = "; formulas with names go under [definitions]" * ("unknown name" in str(error))
+            raise InputError(f"{key} must be a number: {str(error).split(';')[0]}{hint}") from None
+
+
+@contextmanager
+def _at(*keys: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise EntryError(str(error), *keys) from None

@@ -1,0 +1,1 @@
+"""Turn a Python function into equations, by calling it on symbols."""
