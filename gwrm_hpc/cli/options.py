@@ -1,0 +1,164 @@
+"""The flags that commands share. Each decorator's docstring names the arguments it supplies."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from gwrm_hpc.cli.config import is_result
+from gwrm_hpc.cli.types import ASSIGNMENTS, PATH, STATE
+from gwrm_hpc.errors import InputError
+
+if TYPE_CHECKING:
+    from gwrm_hpc.checks import Array
+    from gwrm_hpc.models.model import Model
+
+Body = Callable[..., Any]
+
+
+def typed(name: str) -> bool:
+    """Whether an option was on the command line, and not a default or from `--config`."""
+    return click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE
+
+
+def _after_config(ctx: click.Context, option: click.Parameter, given: tuple[Any, ...]) -> list[Any]:
+    """A study file's values and then the flags', so that a flag replaces only what it names."""
+    name = str(option.name)
+    return [*(ctx.default_map or {}).get(name, ()), *given] if typed(name) else list(given)
+
+
+def model(body: Body) -> Body:
+    """`model`: a Model, with `--set` and `--start` applied."""
+
+    @click.option(
+        "--model",
+        type=click.UNPROCESSED,
+        default="lorenz84",
+        metavar="NAME|FILE",
+        help="lorenz84, lorenz63, rossler, lorenz96:n=40, a TOML file, or file.py:name.",
+    )
+    @click.option(
+        "--set",
+        "parameters",
+        type=ASSIGNMENTS,
+        multiple=True,
+        callback=_after_config,
+        help="Change parameters, as in F=8.5.",
+    )
+    @click.option(
+        "--start",
+        type=STATE,
+        multiple=True,
+        callback=_after_config,
+        help="Change start values, as in x=1,y=0, or give all in order.",
+    )
+    @wraps(body)
+    def with_model(model: Any, parameters: list[Any], start: list[Any], **others: Any) -> Any:
+        from gwrm_hpc.models.loading import load_model
+        from gwrm_hpc.models.model import start_vector
+
+        loaded = load_model(model)
+        state: dict[str, float] = {}
+        for values in start:
+            in_order = not isinstance(values, Mapping)
+            state.update(
+                zip(loaded.variables, start_vector(loaded, values), strict=True)
+                if in_order
+                else values
+            )
+        changes = {name: value for values in parameters for name, value in values.items()}
+        return body(model=loaded.with_values(changes, state or None), **others)
+
+    return with_model
+
+
+def method(body: Body) -> Body:
+    """`method`: its text."""
+    return click.option(
+        "--method",
+        default="gwrm",
+        metavar="NAME[:key=value,...]",
+        help="The integrator and its settings, as in gwrm:rtol=1e-6 or rk4:step=0.01.",
+    )(body)
+
+
+class _StartsFile(click.Path):
+    """A path, or the array that `--config` took from an earlier result."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return Path(value) if isinstance(value, str) else value
+
+
+def starts(body: Body) -> Body:
+    """`starts`: a (members, variables) array, or None. Goes below `@model`."""
+
+    @click.option(
+        "--starts",
+        type=_StartsFile(),
+        metavar="FILE",
+        help="One member a row, from CSV, TSV, .npy, or an earlier result's end states.",
+    )
+    @wraps(body)
+    def with_starts(model: Model, starts: Any, **others: Any) -> Any:
+        from gwrm_hpc.models.starts import read_starts
+
+        if isinstance(starts, Path):
+            starts = (_end_states if is_result(starts) else read_starts)(starts, model.variables)
+        return body(model=model, starts=starts, **others)
+
+    return with_starts
+
+
+def _end_states(path: Path, variables: tuple[str, ...]) -> Array:
+    import numpy as np
+
+    from gwrm_hpc.store.reading import open_result
+
+    result = open_result(path)
+    if "final" not in result or "variable" not in result:
+        raise InputError(f"{path} holds no end states; make it with --keep final or states")
+    theirs = [str(name) for name in result["variable"]]
+    if sorted(theirs) != sorted(variables):
+        odd = sorted(set(theirs) ^ set(variables))[0]
+        raise InputError(f"{path} has other variables than the model: only one of them has {odd}")
+    states = result["final"].reshape(-1, len(theirs))[:, [theirs.index(v) for v in variables]]
+    failed = np.flatnonzero(~np.isfinite(states).all(axis=1))
+    if failed.size:
+        raise InputError(
+            f"{path}: member {failed[0]} failed and has no end state ({failed.size} in all); "
+            "export the field final, and remove those rows"
+        )
+    return states
+
+
+def destination(help: str) -> Callable[[Body], Body]:
+    """`output`: a Path or None; and `force`."""
+
+    def decorate(body: Body) -> Body:
+        body = click.option("--force", is_flag=True, help="Replace an existing output.")(body)
+        return click.option("-o", "--output", type=PATH, metavar="FILE", help=help)(body)
+
+    return decorate
+
+
+def output(body: Body) -> Body:
+    """`output`, `force`, `resume`, `walltime` and `progress`, as a study's function takes them."""
+
+    @destination("The HDF5 result. Without one, only the summary is printed.")
+    @click.option("--resume", is_flag=True, help="Carry on from where a stopped run saved.")
+    @click.option(
+        "--walltime",
+        metavar="TIME",
+        help="Save and stop with exit status 75 before this much time has passed.",
+    )
+    @click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
+    @wraps(body)
+    def with_output(quiet: bool, **others: Any) -> Any:
+        return body(progress=not quiet, **others)
+
+    return with_output
