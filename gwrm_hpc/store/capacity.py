@@ -27,13 +27,15 @@ def check_memory(size: int, advice: str) -> None:
         )
 
 
-def check_disk(size: int, target: Path) -> None:
+def check_disk(size: int, target: Path) -> int:
+    """Returns the bytes that will be left."""
     usage = shutil.disk_usage(target.parent)
     if usage.total and size > usage.free:  # some network mounts report no size at all
         raise InputError(
             f"{target.name} needs {in_units(size)}, and {target.parent} has "
             f"{in_units(usage.free)} free; write elsewhere, or keep less"
         )
+    return max(0, usage.free - size)
 
 
 def free_memory() -> int:

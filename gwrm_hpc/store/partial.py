@@ -25,6 +25,7 @@ from gwrm_hpc.store.schema import Arrays, Schema
 from gwrm_hpc.store.writing import Pieces, WriteError, complete, writing
 
 CHECKPOINT_SECONDS = 3.0
+_BALLAST_BYTES = 2**22  # held back, so that there is room for a last checkpoint on a full disk
 
 
 class PartialFile:
@@ -41,14 +42,16 @@ class PartialFile:
             raise InputError(f"cannot write {target}: {error.strerror}") from None
         self._data = self._claim.folder / "data"
         self._record = self._claim.folder / "checkpoint.npz"
+        self._ballast = self._claim.folder / "ballast"
         self._cleanup = ExitStack()
         self._cleanup.callback(lambda: self._claim.release(keep=self._is_resumable()))
         self._saver_error: WriteError | None = None
+        self._flush_error: WriteError | None = None
         self._closing = threading.Event()
         self._saver = threading.Thread(target=self._save_regularly, daemon=True)
         try:
             self.saved = self._latest = self._find_saved(identity, resume)
-            self._check_room()
+            self._spare_bytes = self._check_room()
         except BaseException:
             self._cleanup.close()
             raise
@@ -77,6 +80,8 @@ class PartialFile:
             for name in self._schema.appended():
                 self._spools[name] = Spool(self._spool_path(name), self.saved.spools.get(name, 0))
                 self._cleanup.callback(os.close, self._spools[name].descriptor)
+        with suppress(OSError), self._ballast.open("wb") as ballast:
+            ballast.write(bytes(min(_BALLAST_BYTES, self._spare_bytes // 2)))
         self._saver.start()
         return self._places
 
@@ -96,14 +101,23 @@ class PartialFile:
             raise self._saver_error
 
     def flush(self) -> None:
-        with self._writing():
-            os.fsync(self._descriptor)
-            for spool in self._spools.values():
-                os.fsync(spool.descriptor)
+        """Force the rows to the disk. A failure is final: a second fsync would hide the loss."""
+        if self._flush_error:
+            raise self._flush_error
+        try:
+            with self._writing():
+                os.fsync(self._descriptor)
+                for spool in self._spools.values():
+                    os.fsync(spool.descriptor)
+        except WriteError as error:
+            self._flush_error = error
+            raise
 
     def save(self) -> None:
         """Bring the checkpoint up to date, for the last time in this job."""
         self._stop_saver()
+        with self._writing():
+            self._ballast.unlink(missing_ok=True)
         self._save()
 
     def publish(self, whole: Arrays, attributes: Mapping[str, Any]) -> None:
@@ -127,7 +141,7 @@ class PartialFile:
         self._stop_saver()
         if self._saver.ident and self._data.exists():
             with suppress(WriteError):
-                self._save()
+                self.save()
         self._cleanup.close()
 
     def _is_resumable(self) -> bool:
@@ -145,9 +159,9 @@ class PartialFile:
         check_same(self.target, saved.identity, identity)
         return saved
 
-    def _check_room(self) -> None:
+    def _check_room(self) -> int:
         taken = self._data.stat().st_blocks * 512 if self._data.exists() else 0
-        check_disk(sum(map(self._schema.nbytes, self._schema.fields)) - taken, self.target)
+        return check_disk(sum(map(self._schema.nbytes, self._schema.fields)) - taken, self.target)
 
     def _check_intact(self, end: int) -> None:
         lengths = {self._spool_path(name): length for name, length in self.saved.spools.items()}

@@ -98,7 +98,8 @@ class RowsInFile:
                 os.fsync(self._descriptor)
 
     def close(self) -> None:
-        os.close(self._descriptor)
+        descriptor, self._descriptor = self._descriptor, -1  # a block may still be under way
+        os.close(descriptor)
 
 
 def reach(places: Places, on_root_host: bool) -> RowsInFile | None:

@@ -53,8 +53,9 @@ class Ledger:
         self.tally.add(delivery.nodes)
         self._lap()
         ranks = self._team.size
-        self._totals["compute_seconds"] += delivery.compute_seconds / ranks
+        self._totals["compute_seconds"] += (report.seconds - delivery.writing_seconds) / ranks
         self._totals["writing_seconds"] += (delivery.writing_seconds + written - began) / ranks
+        self._totals["dealing_seconds"] += time.perf_counter() - written
         self._totals["tasks"] += 1
         if isinstance(self._output, PartialFile):
             self._output.note(self.tally.nodes, self._totals)

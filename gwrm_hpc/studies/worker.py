@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from gwrm_hpc.parallel.dealing import Report, task_seconds
@@ -53,8 +54,14 @@ class Delivery:
     nodes: dict[Node, Arrays] = field(default_factory=dict)
     unplaced: list[tuple[range, Arrays]] = field(default_factory=list)  # for rank 0 to place
     appended: list[tuple[range, Arrays]] = field(default_factory=list)
-    compute_seconds: float = 0.0
+    carried_bytes: int = 0
     writing_seconds: float = 0.0
+
+    @contextmanager
+    def timing_writes(self) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.writing_seconds += time.perf_counter() - began
 
 
 @dataclass
@@ -63,38 +70,38 @@ class Worker:
     ranks: int
     request: StopRequest
     place: Callable[[range, Arrays], Arrays] | None  # None if this rank cannot reach the output
-    settle: Callable[[], None] | None = None
+    settle: Callable[[], None] = lambda: None
 
     def __call__(self, task: range) -> Report:
         began = time.perf_counter()
-        try:
-            reached, delivery = self._work(task, began + 2 * task_seconds(self.ranks))
-        except SHARED_ERRORS as error:
-            return Report(task[:0], task, 0.0, Delivery(), error=error)
-        seconds = time.perf_counter() - began
-        delivery.compute_seconds = seconds - delivery.writing_seconds
-        return Report(task[:reached], task[reached:], seconds, delivery, self.request.reason)
-
-    def _work(self, task: range, deadline: float) -> tuple[int, Delivery]:
         tally = self.blocks.tally()
         delivery = Delivery(tally.nodes)
-        carried = reached = 0
-        for block in task:
-            items = self.blocks.items(range(block, block + 1))
-            rows, summary = self.blocks.compute(items)
-            tally.add({(block, 1): summary})
-            computed = time.perf_counter()
-            if self.place:
+        done, error = 0, None
+        try:
+            for block in task:
+                tally.add({(block, 1): self._deliver(block, delivery)})
+                done += 1
+                overdue = time.perf_counter() - began > 2 * task_seconds(self.ranks)
+                if overdue or delivery.carried_bytes > _MESSAGE_BYTES or self.request.reason:
+                    break
+        except SHARED_ERRORS as raised:
+            error = raised
+        try:
+            with delivery.timing_writes():
+                self.settle()
+        except SHARED_ERRORS as raised:
+            done, delivery, error = 0, Delivery(), raised
+        seconds = time.perf_counter() - began
+        return Report(task[:done], task[done:], seconds, delivery, self.request.reason, error)
+
+    def _deliver(self, block: int, delivery: Delivery) -> Arrays:
+        """Compute a block, put its rows away, and return its summary."""
+        items = self.blocks.items(range(block, block + 1))
+        rows, summary = self.blocks.compute(items)
+        if self.place:
+            with delivery.timing_writes():
                 rows = self.place(items, rows)
-            if rows:
-                (delivery.appended if self.place else delivery.unplaced).append((items, rows))
-                carried += sum(part.nbytes for part in rows.values())
-            delivery.writing_seconds += time.perf_counter() - computed
-            reached += 1
-            if computed > deadline or carried > _MESSAGE_BYTES or self.request.reason:
-                break
-        if self.settle:
-            before = time.perf_counter()
-            self.settle()
-            delivery.writing_seconds += time.perf_counter() - before
-        return reached, delivery
+        if rows:
+            (delivery.appended if self.place else delivery.unplaced).append((items, rows))
+            delivery.carried_bytes += sum(part.nbytes for part in rows.values())
+        return summary
