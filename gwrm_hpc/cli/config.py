@@ -5,18 +5,21 @@ The values become click's defaults, which is why flags win.
 
 from __future__ import annotations
 
+import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from gwrm_hpc.cli.types import PATH, Spelling
 from gwrm_hpc.errors import InputError, unknown
 
 _HDF5_SIGNATURE = b"\x89HDF"
-_MODEL_FILE = re.compile(r"\.(toml|py)(:[^/\\]*)?$|/", re.IGNORECASE)
+_MODEL_FILE = re.compile(r"[^:]*[./]")  # which lorenz63:beta=8/3 is not
 
 
 def config_option() -> click.Option:
@@ -29,6 +32,27 @@ def config_option() -> click.Option:
         callback=_load,
         help="A TOML file with these flags as keys, or a result whose run to repeat. Flags win.",
     )
+
+
+def typed(name: str) -> bool:
+    """Whether an option was on the command line, and not a default or from `--config`."""
+    return click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE
+
+
+def layers(name: str, given: Sequence[Any]) -> list[tuple[str, Any]]:
+    """A repeatable option's values from the study file and then the flags, each with its place."""
+    ctx = click.get_current_context()
+    place = ctx.meta.get(f"{__name__}.{name}", "")
+    from_file = [(place, value) for value in (ctx.default_map or {}).get(name, ())]
+    return from_file + [("", value) for value in given if typed(name)]
+
+
+@contextmanager
+def blaming(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}" if place else str(error)) from None
 
 
 def is_result(path: Path) -> bool:
@@ -50,21 +74,21 @@ def _load(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
 
 
 def _from_study_file(ctx: click.Context, path: Path) -> dict[str, Any]:
-    from gwrm_hpc.models.text import read_toml
+    from gwrm_hpc.models.text import line_of, parse_toml, read_text
 
-    table = read_toml(path)
-    options = _options_by_key(ctx.command)
+    text, options = read_text(path), _options_by_key(ctx.command)
     defaults: dict[str, Any] = {}
-    try:
-        for key, value in table.items():
+    for key, value in parse_toml(text, path, options).items():
+        line = line_of(text, key)
+        place = f"{path}, line {line}" if line else str(path)
+        with blaming(place):
             option = options.get(_folded(key))
             if option is None:
                 raise unknown(f"{ctx.info_name} key", key, options)
             if option.name in defaults:
                 raise InputError(f"{key} is given twice")
             defaults[str(option.name)] = _checked(ctx, option, key, value, path.parent)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        ctx.meta[f"{__name__}.{option.name}"] = place
     return defaults
 
 
@@ -133,6 +157,6 @@ def _checked(ctx: click.Context, option: click.Option, key: str, value: Any, fol
 
 def _anchored(option: click.Option, text: str, folder: Path) -> str:
     """Paths in a study file are relative to that file."""
-    if isinstance(option.type, click.Path) or (option.name == "model" and _MODEL_FILE.search(text)):
-        return str(folder / Path(text).expanduser())
+    if isinstance(option.type, click.Path) or (option.name == "model" and _MODEL_FILE.match(text)):
+        return str(folder / os.path.expanduser(text))
     return text

@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
-from gwrm_hpc.cli.config import is_result
+from gwrm_hpc.cli.config import blaming, is_result, layers
 from gwrm_hpc.cli.types import ASSIGNMENTS, PATH, STATE
 from gwrm_hpc.errors import InputError
 
@@ -19,17 +18,6 @@ if TYPE_CHECKING:
     from gwrm_hpc.models.model import Model
 
 Body = Callable[..., Any]
-
-
-def typed(name: str) -> bool:
-    """Whether an option was on the command line, and not a default or from `--config`."""
-    return click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE
-
-
-def _after_config(ctx: click.Context, option: click.Parameter, given: tuple[Any, ...]) -> list[Any]:
-    """A study file's values and then the flags', so that a flag replaces only what it names."""
-    name = str(option.name)
-    return [*(ctx.default_map or {}).get(name, ()), *given] if typed(name) else list(given)
 
 
 def model(body: Body) -> Body:
@@ -47,34 +35,40 @@ def model(body: Body) -> Body:
         "parameters",
         type=ASSIGNMENTS,
         multiple=True,
-        callback=_after_config,
         help="Change parameters, as in F=8.5.",
     )
     @click.option(
         "--start",
         type=STATE,
         multiple=True,
-        callback=_after_config,
         help="Change start values, as in x=1,y=0, or give all in order.",
     )
     @wraps(body)
     def with_model(model: Any, parameters: list[Any], start: list[Any], **others: Any) -> Any:
         from gwrm_hpc.models.loading import load_model
-        from gwrm_hpc.models.model import start_vector
 
-        loaded = load_model(model)
-        state: dict[str, float] = {}
-        for values in start:
-            in_order = not isinstance(values, Mapping)
-            state.update(
-                zip(loaded.variables, start_vector(loaded, values), strict=True)
-                if in_order
-                else values
-            )
-        changes = {name: value for values in parameters for name, value in values.items()}
-        return body(model=loaded.with_values(changes, state or None), **others)
+        return body(model=_changed(load_model(model), parameters, start), **others)
 
     return with_model
+
+
+def _changed(model: Model, parameters: list[Any], start: list[Any]) -> Model:
+    """A flag replaces only the names that it gives, so the study file's others stand."""
+    from gwrm_hpc.models.model import start_vector
+    from gwrm_hpc.models.text import match_keys
+
+    changes: dict[str, float] = {}
+    for place, values in layers("parameters", parameters):
+        with blaming(place):
+            changes |= match_keys(values, model.parameters, "parameter")
+    state: dict[str, float] = {}
+    for place, values in layers("start", start):
+        with blaming(place):
+            if isinstance(values, Mapping):
+                state |= match_keys(values, model.variables, "variable")
+            else:
+                state |= zip(model.variables, start_vector(model, values), strict=True)
+    return model.with_values(changes, state or None)
 
 
 def method(body: Body) -> Body:

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from gwrm_hpc.cli import options
+from gwrm_hpc.cli.config import typed
 from gwrm_hpc.cli.exits import root_only
 from gwrm_hpc.cli.summary import print_summary
 from gwrm_hpc.cli.types import NUMBER, NUMBERS, SPAN
@@ -38,7 +39,7 @@ def command(
     source = click.get_current_context().get_parameter_source
     if source("time") is source("span") and span is not None:
         raise InputError("give either time or span, not both")
-    if span is None or options.typed("time"):
+    if span is None or typed("time"):
         span = [0.0, time]
     if output is not None:
         check_output(output, force)
