@@ -1,0 +1,186 @@
+"""Run a method on a system from Python: end states, samples, or the whole series."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gwrm_hpc.checks import Array
+from gwrm_hpc.integrators import trajectories
+from gwrm_hpc.integrators.method import Method, Stepper
+from gwrm_hpc.integrators.status import Status
+from gwrm_hpc.integrators.trajectories import OUTCOME_COLUMNS, RECORD_HEADING, Queue
+from gwrm_hpc.jit import host
+from gwrm_hpc.jit.kernel import Kernel
+from gwrm_hpc.models.system import System
+
+_VARIABLE_STEPS_IN_A_CALL = 2**14  # tens of milliseconds
+_RECORD_BYTES = 2**19  # stays in the processor's cache
+_NO_TIMES = np.empty(0)
+
+
+class Work(NamedTuple):
+    """What an integration cost. One right-hand-side call is all equations at one time."""
+
+    intervals: int
+    rejections: int
+    iterations: int
+    rhs_calls: int
+    factorisations: int
+
+
+class Pieces(NamedTuple):
+    """Steps as Chebyshev series, in order of time within each member."""
+
+    member: NDArray[np.int64]
+    start: Array
+    end: Array
+    series: Array  # (steps, variables, modes)
+
+    @staticmethod
+    def joined(parts: list[Pieces]) -> Pieces:
+        return Pieces(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def take(self, index: Any) -> Pieces:
+        return Pieces(*(column[index] for column in self))
+
+
+@dataclass
+class Batch:
+    """Members after a run. A failed one has NaN from its `reached` time on."""
+
+    final: Array  # (members, variables)
+    states: Array  # (members, times, variables)
+    outcomes: Array  # (members, OUTCOME_COLUMNS)
+    pieces: Pieces | None = None  # by member, if they were asked for
+
+    @property
+    def status(self) -> NDArray[np.int8]:
+        return self.outcomes[:, 0].astype(np.int8)
+
+    @property
+    def reached(self) -> Array:
+        return self.outcomes[:, 1]
+
+    @property
+    def counts(self) -> NDArray[np.int64]:
+        """(members, the fields of Work)"""
+        return self.outcomes[:, 2:].astype(np.int64)
+
+
+class Propagator:
+    """Carries members forward in time. A member's numbers depend on its own start alone."""
+
+    def __init__(self, system: System, stepper: Stepper, alone: bool = False) -> None:
+        self.system, self.stepper, self.alone = system, stepper, alone
+        self.kernel = Kernel(stepper.recipe(trajectories.propagate, Queue, system, alone=alone))
+        self._stiff: Propagator | None = None
+
+    def stiff(self) -> Propagator:
+        """Compiled on first need, so that other models never pay for it."""
+        if self._stiff is None:
+            assert self.stepper.if_stiff is not None
+            self._stiff = Propagator(self.system, self.stepper.if_stiff(), self.alone)
+        return self._stiff
+
+    def guided_by(self, base: Pieces) -> Propagator:
+        """The same kernel, for members that start near the run that took the steps `base`."""
+        assert self.stepper.guided is not None
+        guidance = self.stepper.guided(base.start, base.end, base.series)
+        follower = copy(self)
+        follower.stepper = replace(self.stepper, settings={**self.stepper.settings, **guidance})
+        return follower
+
+    def run(
+        self,
+        starts: Array,
+        parameters: Array,
+        span: tuple[float, float],
+        times: Array = _NO_TIMES,
+        series: bool = False,
+    ) -> Batch:
+        """`parameters` is one row, or one for each member. `times` rise, within `span`."""
+        batch, stream = self.stream(starts, parameters, span, times, series)
+        parts = list(stream)
+        stiff = np.flatnonzero(batch.outcomes[:, 0] == Status.STIFF)
+        if len(stiff):
+            own = parameters[stiff] if parameters.ndim == 2 else parameters
+            again = self.stiff().run(starts[stiff], own, span, times, series)
+            batch.final[stiff], batch.states[stiff] = again.final, again.states
+            again.outcomes[:, 3:] += batch.outcomes[stiff, 3:]
+            again.outcomes[:, 3] += batch.outcomes[stiff, 2]  # the first try's steps were in vain
+            batch.outcomes[stiff] = again.outcomes
+            if again.pieces is not None:
+                parts = [part.take(~np.isin(part.member, stiff)) for part in parts]
+                parts.append(again.pieces._replace(member=stiff[again.pieces.member]))
+        if series:
+            pieces = Pieces.joined(parts)
+            batch.pieces = pieces.take(np.argsort(pieces.member, kind="stable"))
+        return batch
+
+    def stream(
+        self,
+        starts: Array,
+        parameters: Array,
+        span: tuple[float, float],
+        times: Array = _NO_TIMES,
+        series: bool = True,
+    ) -> tuple[Batch, Iterator[Pieces]]:
+        """Steps as they are taken, and a batch that is whole once they have all been read.
+
+        Members that end as Status.STIFF are left to the caller.
+        """
+        members, size, modes = len(starts), self.system.size, self.stepper.modes
+        batch = Batch(
+            np.empty((members, size)),
+            np.empty((members, len(times), size)),
+            np.empty((members, OUTCOME_COLUMNS)),
+        )
+        length = RECORD_HEADING + size * modes
+        capacity = max(4 * self.kernel.width, _RECORD_BYTES // (8 * length)) if series else 0
+        records = np.empty((capacity, length))
+        state = self.kernel.memory(self.stepper.frame, **self.stepper.settings)
+        queue = self.kernel.memory(
+            Queue,
+            start=span[0],
+            stop=span[1],
+            members=members,
+            starts=np.ascontiguousarray(starts),
+            parameters=np.ascontiguousarray(parameters),
+            parameter_stride=self.system.parameters if parameters.ndim == 2 else 0,
+            samples=len(times),
+            times=np.append(times, np.inf),
+            budget=max(8, _VARIABLE_STEPS_IN_A_CALL // size),
+            states=batch.states,
+            finals=batch.final,
+            outcomes=batch.outcomes,
+            capacity=capacity,
+            records=records,
+        )
+
+        def steps() -> Iterator[Pieces]:
+            finished = False
+            while not finished:
+                finished = self.kernel(state, queue) == trajectories.FINISHED
+                if series:
+                    rows, queue["recorded"] = records[: queue["recorded"]].copy(), 0
+                    coefficients = rows[:, RECORD_HEADING:].reshape(-1, size, modes)
+                    yield Pieces(rows[:, 0].astype(np.int64), rows[:, 1], rows[:, 2], coefficients)
+
+        return batch, steps()
+
+
+def propagator(system: System, method: Method, alone: bool = False) -> Propagator:
+    """`alone` compiles for a single trajectory. The numbers are the same either way."""
+    return _propagator(system, method, alone, host.target())
+
+
+@lru_cache(maxsize=64)
+def _propagator(system: System, method: Method, alone: bool, target: host.Target) -> Propagator:
+    return Propagator(system, method._stepper(system), alone)
