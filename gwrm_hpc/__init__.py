@@ -12,6 +12,7 @@ from gwrm_hpc._version import __version__
 _HOMES = {
     "InputError": "errors",
     "IntegrationError": "errors",
+    "Stopped": "parallel.stopping",
     "Model": "models.model",
     "load_model": "models.loading",
     "Gwrm": "integrators.gwrm",
