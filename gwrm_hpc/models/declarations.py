@@ -6,7 +6,6 @@ import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from graphlib import CycleError, TopologicalSorter
-from itertools import pairwise
 from typing import Any
 
 from gwrm_hpc.checks import finite
@@ -15,7 +14,7 @@ from gwrm_hpc.models import limits
 from gwrm_hpc.models.expression import TIME, Expr, in_order, parameter, variable
 from gwrm_hpc.models.parser import parse
 from gwrm_hpc.models.system import System
-from gwrm_hpc.models.tokens import KEYWORDS, is_name, tokens
+from gwrm_hpc.models.tokens import KEYWORDS, is_name, value_names
 
 _KINDS = {"equations": "variable", "parameters": "parameter", "definitions": "definition"}
 _LABELS = {"equations": "the equation for", "definitions": "the definition of"}
@@ -116,11 +115,10 @@ def _check_names(**tables: Mapping[str, Any]) -> None:
 
 
 def _dependencies_first(definitions: dict[str, str]) -> list[str]:
-    needs = {}
-    for name, text in definitions.items():
-        words = [token.text for token in tokens(text)]
-        values = (word for word, after in pairwise(words) if after != "(")
-        needs[name] = [word for word in values if word in definitions]
+    needs = {
+        name: [token.text for token in value_names(text) if token.text in definitions]
+        for name, text in definitions.items()
+    }
     try:
         return list(TopologicalSorter(needs).static_order())
     except CycleError as error:

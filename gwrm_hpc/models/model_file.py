@@ -10,8 +10,10 @@ from typing import Any
 
 from gwrm_hpc.checks import finite
 from gwrm_hpc.errors import InputError
+from gwrm_hpc.models import limits
 from gwrm_hpc.models.declarations import EntryError, by_name
 from gwrm_hpc.models.model import Model
+from gwrm_hpc.models.operations import CONSTANTS
 from gwrm_hpc.models.parser import constant
 from gwrm_hpc.models.text import (
     FilePath,
@@ -21,6 +23,7 @@ from gwrm_hpc.models.text import (
     parse_toml,
     read_text,
 )
+from gwrm_hpc.models.tokens import value_names
 
 _KEYS = ("name", "description", "equations", "definitions", "parameters", "start")
 
@@ -46,6 +49,7 @@ def _build(document: dict[str, Any], default_name: str) -> Model:
             tables[table] = {key.strip(): value for key, value in entries.items()}
             if len(tables[table]) < len(entries):
                 raise InputError(f"two names in [{table}] differ only in their spaces")
+    _match_case(tables)
     name = parts.get("name", default_name)
     model = Model(
         tables["equations"],
@@ -59,6 +63,36 @@ def _build(document: dict[str, Any], default_name: str) -> Model:
         start = {name: _number(start[key], "start", key) for name, key in keys.items()} or None
     with _at("start"):
         return model.with_values(start=start)
+
+
+def _match_case(tables: dict[str, dict[str, Any]]) -> None:
+    """Respell a name that the formulas always write in one other letter case.
+
+    If they also use it as declared, as in omega and Omega, two things are probably meant.
+    """
+    declared = {name for entries in tables.values() for name in entries}
+    formulas = {
+        (table, key): text
+        for table in ("equations", "definitions")
+        for key, text in tables[table].items()
+        if isinstance(text, str)
+    }
+    if sum(map(len, formulas.values())) > limits.CHARACTERS:
+        return  # the model refuses it
+    uses = {place: value_names(text) for place, text in formulas.items()}
+    used = {token.text for found in uses.values() for token in found}
+    unused, strays = Spelling(declared - used), Spelling(used - declared - {"t"})
+    for (table, key), found in uses.items():
+        letters = list(formulas[table, key])
+        for token in reversed(found):
+            names = unused.candidates(token.text)
+            if len(names) != 1 or strays.candidates(names[0]) != [token.text]:
+                continue
+            if token.text in CONSTANTS:
+                message = f"{token.text} could be the constant or {names[0]}; match the case"
+                raise EntryError(message, table, key)
+            letters[token.position : token.position + len(token.text)] = names[0]
+        tables[table][key] = "".join(letters)
 
 
 def _written(

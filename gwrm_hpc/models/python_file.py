@@ -63,6 +63,8 @@ def _find(module: ModuleType, path: str, name: str | None) -> Any:
         if callable(value) and getattr(value, "__module__", None) == _MODULE
     ]
     if not name:
+        if not models + functions:
+            raise InputError(f"{path} defines no function and no Model")
         if len(choices := models or functions) != 1:
             raise InputError(f"say which model: write {path}:{choices[-1] if choices else 'NAME'}")
         name = choices[0]

@@ -224,7 +224,9 @@ class _Numbers:
         value = read_number(cell.replace(",", "."))
         if value is None or not math.isfinite(value):
             shown = f"must be a finite number, not {cell[:40]!r}" if cell else "has no value"
-            raise _LineError(line, f"{name} {shown}")
+            grouped = re.search(r"\d[., ']\d{3}[., ']\d", cell)
+            hint = "; remove the thousands separators" if grouped else ""
+            raise _LineError(line, f"{name} {shown}{hint}")
         for mark in ".,":
             if mark not in self.decimal and mark in cell:
                 self.first.setdefault(mark, (line, cell))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 KEYWORDS = ("if", "else", "and", "or", "not")
@@ -46,3 +47,9 @@ def tokens(text: str) -> Iterator[Token]:
         if kind != "space":
             yield Token(kind, word, match.start())
     yield Token("end", "", len(text))
+
+
+def value_names(text: str) -> list[Token]:
+    """The names in `text` that are not called as functions."""
+    pairs = pairwise(tokens(text))
+    return [token for token, after in pairs if token.kind == "name" and after.text != "("]

@@ -34,7 +34,7 @@ class SymbolArray(np.ndarray):
             return self.copy()
         if not has_symbols(self):
             return _floats(self).astype(dtype)
-        return _each(lambda x: x.astype(dtype) if isinstance(x, Symbol) else x, self)
+        return each(lambda x: x.astype(dtype) if isinstance(x, Symbol) else x, self)
 
     def __getitem__(self, key: Any) -> Any:
         if has_symbols(key):
@@ -43,7 +43,7 @@ class SymbolArray(np.ndarray):
 
     def __setitem__(self, key: Any, value: Any) -> None:
         if isinstance(key, SymbolArray) and key.shape == self.shape and np.ndim(value) == 0:
-            key, value = ..., _each(RULES["where"], key, value, self)
+            key, value = ..., each(RULES["where"], key, value, self)
         if isinstance(value, np.ndarray) and value.size == 1:
             value = value.item()  # an object array would store the array itself
         super().__setitem__(key, value)
@@ -85,7 +85,7 @@ def _wrapped(value: Any, kinds: str = "O") -> Any:
     return _nested(wrap, value)
 
 
-def _each(rule: Callable[..., Any], *args: Any) -> Any:
+def each(rule: Callable[..., Any], *args: Any) -> Any:
     return _wrapped(np.frompyfunc(rule, len(args), 1)(*map(_operand, args)))
 
 
@@ -148,12 +148,12 @@ def _reduction(ufunc: np.ufunc) -> Callable[..., Any]:
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
     low = next(bound for bound in (a_min, min, -np.inf) if bound is not None)
     high = next(bound for bound in (a_max, max, np.inf) if bound is not None)
-    return _each(RULES["clip"], a, low, high)
+    return each(RULES["clip"], a, low, high)
 
 
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
-        default = _each(RULES["where"], condition, choice, default)
+        default = each(RULES["where"], condition, choice, default)
     return default
 
 
@@ -161,15 +161,15 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
     x = _operand(x)
     if ord is not None and (ord != 2 or (x.ndim > 1 and not isinstance(axis, int))):
         raise unsupported(f"norm with ord={ord}")
-    return _each(RULES["sqrt"], np.sum(x * x, axis=axis, keepdims=keepdims))
+    return each(RULES["sqrt"], np.sum(x * x, axis=axis, keepdims=keepdims))
 
 
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
     result = fp[-1] if right is None else right
     for k in reversed(range(len(xp) - 1)):
         line = (fp[k + 1] - fp[k]) / (xp[k + 1] - xp[k]) * (x - xp[k]) + fp[k]
-        result = _each(RULES["where"], x <= xp[k + 1], line, result)
-    return _each(RULES["where"], x < xp[0], fp[0] if left is None else left, result)
+        result = each(RULES["where"], x <= xp[k + 1], line, result)
+    return each(RULES["where"], x < xp[0], fp[0] if left is None else left, result)
 
 
 def _solve(a: Any, b: Any) -> Any:
@@ -181,8 +181,8 @@ def _solve(a: Any, b: Any) -> Any:
     for k in range(size):
         for i in range(k + 1, size):
             swap, pair = abs(rows[k][k]) < abs(rows[i][k]), (rows[k], rows[i])
-            rows[k] = _each(RULES["where"], swap, *reversed(pair))
-            rows[i] = _each(RULES["where"], swap, *pair)
+            rows[k] = each(RULES["where"], swap, *reversed(pair))
+            rows[i] = each(RULES["where"], swap, *pair)
         pivot = rows[k] / rows[k][k]
         rows = [pivot if i == k else row - row[k] * pivot for i, row in enumerate(rows)]
     return _wrapped(_operand(rows)[:, size:].reshape(_operand(b).shape))
@@ -193,13 +193,14 @@ def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
 
 
 _REWRITTEN: dict[str, Callable[..., Any]] = {
-    "where": lambda condition, x, y: _each(RULES["where"], condition, x, y),
+    "where": lambda condition, x, y: each(RULES["where"], condition, x, y),
     **dict.fromkeys(("max", "amax"), _reduction(np.maximum)),
     **dict.fromkeys(("min", "amin"), _reduction(np.minimum)),
     "any": _reduction(np.logical_or),
     "all": _reduction(np.logical_and),
     "empty_like": lambda a, dtype=None, shape=None: _full(shape or _operand(a).shape, 0.0),
     "full": _full,
+    "sinc": lambda x: each(RULES["where"], x, np.sin(np.pi * x) / (np.pi * x), 1),
     "clip": _clip,
     "select": _select,
     "norm": _norm,

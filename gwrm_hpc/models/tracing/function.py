@@ -17,7 +17,6 @@ from gwrm_hpc.checks import Array, finite, finite_array
 from gwrm_hpc.errors import InputError, unknown
 from gwrm_hpc.models import limits
 from gwrm_hpc.models.declarations import by_name
-from gwrm_hpc.models.evaluate import evaluator
 from gwrm_hpc.models.expression import TIME, Expr, parameter, variable
 from gwrm_hpc.models.model import Model, Start
 from gwrm_hpc.models.printer import write
@@ -26,8 +25,8 @@ from gwrm_hpc.models.tracing.blame import blame
 from gwrm_hpc.models.tracing.branches import explore
 from gwrm_hpc.models.tracing.patching import patched
 from gwrm_hpc.models.tracing.symbol import Symbol, Untraceable, to_expr
+from gwrm_hpc.models.tracing.verification import verify
 
-_CHECKED_TIMES = (0.0, 0.37, 0.81, 1.3, 2.9, 7.7, 41.0, 530.0)
 _GUESSED_SIZES = range(1, 65)
 
 
@@ -66,7 +65,7 @@ def model_of(
         call, whole = _bind(function, label, by_name("parameters", parameters))
         names, point = _variables(call, start, variables)
         _adopt_whole_numbers(call, whole, point)
-        with suppress(Exception):  # lets imports and caches in the function fill with numbers
+        with suppress(Exception, Untraceable):  # lets the function's caches fill with numbers
             call.numbers(0.0, point)
         leaves = {variable(index): name for index, name in enumerate(names)}
         leaves |= {parameter(index): name for index, name in enumerate(call.parameters)}
@@ -75,7 +74,7 @@ def model_of(
         model = Model(
             equations, call.parameters, start, definitions=definitions, name=name or label
         )
-        _verify(call, model, point)
+        verify(call.numbers, model, point, label)
     return model
 
 
@@ -185,40 +184,5 @@ def _trace(call: _Call, size: int) -> list[Expr]:
         with patched(call.function) as function:
             return explore(run)
     except (Exception, Untraceable) as error:
-        advice = "every branch must return derivatives made of elementary functions"
+        advice = "use elementary functions and dense arrays, and return on every branch"
         raise blame(error, f"cannot compile {call.label}", advice) from None
-
-
-def _verify(call: _Call, model: Model, start: Array) -> None:
-    """Compare the model with the function at the start and at other states and parameters."""
-    random = np.random.default_rng(0)
-    equations = evaluator(model._system.equations)
-    centre = np.array([*start, *call.parameters.values()])
-    scale = np.where(centre == 0, 1, abs(centre))
-    size, compared = len(start), np.zeros(len(start), dtype=bool)
-    for index, t in enumerate(_CHECKED_TIMES):
-        low, high = ((0, 0), (0, 0.1), (-0.5, 0.5), (-3, 3))[min(index, 1 + (index - 1) % 3)]
-        point = centre + scale * random.uniform(low, high, len(centre))
-        try:
-            expected = call.numbers(t, point[:size], point[size:].tolist())
-        except (Exception, Untraceable):  # outside the function's domain
-            continue
-        # Sums may be taken in another order. Nearby points show what rounding can amount to.
-        near = point[:, None] + 1e-10 * scale[:, None] * random.normal(size=(len(point), 4))
-        near[:, 0] = point
-        traced = equations(t, near[:size], near[size:])
-        slack = 1e-10 * abs(expected) + np.nan_to_num(abs(traced - traced[:, :1])).max(axis=1)
-        wrong = np.isfinite(expected) & ~(abs(traced[:, 0] - expected) <= slack)
-        if wrong.any():
-            row = int(wrong.argmax())
-            raise InputError(
-                f"cannot compile {call.label}: at t = {t:g} it gives {expected[row]:.12g} for "
-                f"{model.variables[row]} but its trace gives {traced[row, 0]:.12g}; it must depend "
-                "on its arguments alone, with no random numbers, kept state or tests of type"
-            )
-        compared |= np.isfinite(expected)
-    if not compared.all():
-        raise InputError(
-            f"cannot check {call.label}: it fails or gives no finite value for "
-            f"{model.variables[compared.argmin()]} at or near the start"
-        )

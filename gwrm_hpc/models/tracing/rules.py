@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -58,6 +59,8 @@ RULES |= {
     "clip": lambda x, low, high: _minimum(_maximum(x, low), high),
     "copysign": _copysign,
     "trunc": _trunc,
+    "isnan": lambda x: x != x,
+    "isfinite": lambda x: abs(x) <= sys.float_info.max,
     "fmod": lambda a, b: a - b * _trunc(a / b),
     "reciprocal": lambda x: 1 / x,
     "expit": lambda x: 1 / (1 + RULES["exp"](-x)),

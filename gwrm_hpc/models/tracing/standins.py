@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from gwrm_hpc.models.tracing.arrays import call_numpy, call_ufunc, has_symbols, unsupported
+from gwrm_hpc.models.tracing.arrays import call_numpy, call_ufunc, each, has_symbols, unsupported
 from gwrm_hpc.models.tracing.rules import RULES
 from gwrm_hpc.models.tracing.symbol import DECIDE, Symbol
 
@@ -28,6 +28,8 @@ def stand_in(value: Any) -> Any:
         return _Module(value)
     if value is float or value is np.float64:
         return _Float
+    if value is np.vectorize:
+        return lambda *args, **kwargs: stand_in(np.vectorize(*args, **kwargs))
     if type(value) is tuple:
         items = tuple(map(stand_in, value))
         return value if all(a is b for a, b in zip(items, value, strict=True)) else items
@@ -36,7 +38,7 @@ def stand_in(value: Any) -> Any:
     if isinstance(value, np.ufunc):
         return _Ufunc(value, partial(call_ufunc, value, "__call__"))
     if isinstance(value, np.vectorize):
-        return _Function(value, lambda *a: np.frompyfunc(value.pyfunc, len(a), 1)(*_boxed(a)))
+        return _Function(value, partial(each, value.pyfunc))
     if value is min or value is max:
         return _Function(value, partial(_extreme, value))
     home = getattr(value, "__module__", None)
@@ -47,10 +49,6 @@ def stand_in(value: Any) -> Any:
     if type(value).__module__.startswith("numba."):
         return getattr(value, "py_func", value)
     return value
-
-
-def _boxed(args: tuple[Any, ...]) -> list[Any]:
-    return [np.asarray(arg, dtype=object) for arg in args]
 
 
 class _Module:

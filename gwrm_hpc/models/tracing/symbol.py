@@ -105,6 +105,9 @@ class Symbol:
     def astype(self, dtype: Any) -> Symbol:
         return self if np.dtype(dtype).kind == "f" or self.expr.op in ("lt", "le") else _no_int()
 
+    def __divmod__(self, other: Any) -> tuple[Symbol, Symbol]:
+        return self // other, self % other
+
     def __deepcopy__(self, memo: Any) -> Symbol:
         return self
 
