@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -110,19 +110,12 @@ def _from_result(ctx: click.Context, path: Path) -> dict[str, Any]:
         if key == "model":
             defaults[key] = rebuild(value)
         elif key == "starts":  # the configuration holds only their digest
-            defaults[key] = result["start"] if "start" in result else _lost_starts(path)
+            if "start" not in result:
+                raise InputError(f"{path} has lost the starts that it was given")
+            defaults[key] = result["start"]
         else:
             defaults[str(option.name)] = _checked(ctx, option, key, value, path.parent)
     return defaults
-
-
-def _lost_starts(path: Path) -> Callable[[], None]:
-    """A default that refuses. Click calls it only if the flag is missing."""
-
-    def refuse() -> None:
-        raise InputError(f"{path} did not keep the starts it was given; pass --starts again")
-
-    return refuse
 
 
 def _folded(key: str) -> str:

@@ -47,7 +47,7 @@ def _growth(result: Result, names: list[str]) -> Figure:
     if not math.isnan(result["saturation_time"]):
         axes.axvline(float(result["saturation_time"]), color="grey", linestyle="--")
         axes.axhline(float(result["saturation_level"]), color="grey", linestyle="--")
-        caption += " The dashed lines mark the time and level at which the total saturates."
+        caption += " Dashed: the level at which the total saturates, and when it is half there."
     if (drawable(total[shown]) > 0).any():
         axes.set_yscale("log", nonpositive="mask")
     axes.set(xlabel="t", ylabel="squared error")

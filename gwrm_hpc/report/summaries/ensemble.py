@@ -35,6 +35,8 @@ def explain(status: int) -> str:
 def _growth(result: Result) -> str:
     if result["failures"] == result.configuration["members"]:
         return "unknown, since no member finished"
+    if result["base_status"]:
+        return f"unknown after the base run failed: {explain(int(result['base_status']))}"
     first, last = (
         f"{result.read('error_growth', index).sum():.3g} at t = {result.read('time', index):g}"
         for index in (0, -1)
@@ -44,9 +46,11 @@ def _growth(result: Result) -> str:
 
 def _saturation(result: Result) -> str:
     time, level = float(result["saturation_time"]), float(result["saturation_level"])
+    if math.isnan(level):
+        return "unknown"
     if math.isnan(time):
-        return f"not reached by t = {result.read('time', -1):g}"
-    return f"t = {time:.3g}, at a level of {level:.3g}"
+        return f"no plateau seen by t = {result.read('time', -1):g}"
+    return f"t = {time:.3g}, when the error reaches half its final level of {level:.3g}"
 
 
 def _failures(result: Result) -> str:
