@@ -13,7 +13,11 @@ from gwrm_hpc.models.spec import split_spec
 
 METHODS = {
     "gwrm": "gwrm.Gwrm",
+    "gwrm-sir": "gwrm_sir.GwrmSir",
     "rk4": "rk4.Rk4",
+    "trapezoid": "trapezoid.Trapezoid",
+    "lobatto3c": "lobatto3c.Lobatto3c",
+    "dop853": "dop853.Dop853",
 }
 
 _WORDS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}

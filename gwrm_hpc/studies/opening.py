@@ -10,7 +10,11 @@ from gwrm_hpc.store.reading import open_result
 from gwrm_hpc.store.writing import PathLike
 
 # Studies whose result is a function, and the class whose `_from_result` rebuilds it.
-_FUNCTIONS = {"solve": "solution.Solution"}
+_FUNCTIONS = {
+    "solve": "solution.Solution",
+    "expand": "expand.Family",
+    "pde": "pde.PdeSolution",
+}
 
 
 def open(path: PathLike) -> Any:
