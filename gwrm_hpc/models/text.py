@@ -137,6 +137,8 @@ def read_toml(path: FilePath, keys: Iterable[str] = ()) -> dict[str, Any]:
 
 def parse_toml(text: str, path: FilePath, keys: Iterable[str] = ()) -> dict[str, Any]:
     """Valid TOML is read as it stands. Otherwise lines with only one meaning are mended first."""
+    if text.count("\n") > limits.FILE_LINES:
+        raise InputError(f"{path} is longer than the limit of {limits.FILE_LINES:,} lines")
     if _DEEP_KEY.search(text):  # tomllib takes quadratic time over these
         raise InputError(f"{path}: keys are nested too deeply")
     lines = text.split("\n")

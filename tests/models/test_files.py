@@ -110,6 +110,7 @@ def test_model_spellings(save, old, new):
         pytest.param("A =", "a." * 50_000 + "A =", "nested too deeply", id="keys"),
         pytest.param("0.5", "9" * 5000, "too many digits", id="digits"),
         pytest.param("0.5", " " * limits.FILE_BYTES, "limit of 8 MiB", id="size"),
+        pytest.param("0.5", "\n" * limits.FILE_LINES, "60,000 lines", id="lines"),
         ("0.5", "\0", "not text"),
     ],
 )
