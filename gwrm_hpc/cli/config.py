@@ -89,6 +89,8 @@ def _from_study_file(ctx: click.Context, path: Path) -> dict[str, Any]:
                 raise InputError(f"{key} is given twice")
             defaults[str(option.name)] = _checked(ctx, option, key, value, path.parent)
         ctx.meta[f"{__name__}.{option.name}"] = place
+    if not defaults:  # more likely a failed copy than a wish for every default
+        raise InputError(f"{path} sets nothing")
     return defaults
 
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from gwrm_hpc.cli.config import blaming, is_result, layers
+from gwrm_hpc.cli.config import blaming, is_result, layers, typed
+from gwrm_hpc.cli.exits import warn
 from gwrm_hpc.cli.types import ASSIGNMENTS, PATH, STATE
 from gwrm_hpc.errors import InputError
 
@@ -103,6 +104,8 @@ def starts(body: Body) -> Body:
 
         if isinstance(starts, Path):
             starts = (_end_states if is_result(starts) else read_starts)(starts, model.variables)
+        if starts is not None and typed("members") and others["members"] != len(starts):
+            warn(f"--members is not used: the starts give {len(starts):,} members")
         return body(model=model, starts=starts, **others)
 
     return with_starts

@@ -48,7 +48,7 @@ def described_model(result: Result) -> dict[str, Any] | None:
 def work(result: Result) -> str:
     """The counts in `work(counter)`."""
     counts = zip(result["work"].tolist(), result["counter"].tolist(), strict=True)
-    return ", ".join(f"{count:,} {name.replace('_', ' ')}" for count, name in counts)
+    return ", ".join(f"{name.replace('_', ' ')} {count:,}" for count, name in counts)
 
 
 def pace(result: Result, items: int, unit: str) -> str:
@@ -74,12 +74,13 @@ def settings(result: Result) -> Lines:
 
 
 def arrays(result: Result) -> Lines:
-    return [
-        (name, " × ".join(map("{1:,} {0}".format, result.dimensions(name), result.shape(name))))
-        if result.shape(name)
-        else (name, readable(result[name].item()))
-        for name in result
-    ]
+    """Each array's dimensions, and each scalar's value."""
+    lines = []
+    for name in result:
+        axes = zip(result.dimensions(name), result.shape(name), strict=True)
+        shape = ", ".join(f"{axis}: {length}" for axis, length in axes)
+        lines.append((name, f"({shape})" if shape else readable(result[name].item())))
+    return lines
 
 
 def provenance(result: Result) -> Lines:

@@ -75,6 +75,7 @@ def test_end_states_start_the_next_run(gwrm):
         status, _, _ = gwrm("ensemble", *SHORT, "--starts", starts, "-o", "next.h5", "--force")
         assert status == 0
         assert_array_equal(gw.open("next.h5")["start"], gw.open("first.h5")["final"])
+    assert "give 5 members" in gwrm("ensemble", *SHORT, "--starts=first.h5", "--members=9").stderr
     assert "other variables" in gwrm("ensemble", "--model", "lorenz96", "--starts", "first.h5")[2]
 
 

@@ -66,6 +66,7 @@ def test_paths_are_relative_to_the_file(gwrm, tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("", "sets nothing"),
         ("membres = 3", "did you mean 'members'"),
         ("members = 3\nMembers = 4", "given twice"),
         ("members = 2.5", "members: 2.5 is not a whole number"),

@@ -75,7 +75,8 @@ def _times(series: PiecewiseSeries) -> Array:
 def _map(series: PiecewiseSeries, names: list[str]) -> Figure:
     shown, time = every(len(names), _MAPPED), np.linspace(*series.span, 1500)
     values = PiecewiseSeries(series.edges, series.coefficients[:, shown])(time)
-    return Figure(variable_map(time, names[shown], values, "value"), "All the variables.")
+    caption = "All the variables." if shown.step == 1 else f"One variable in every {shown.step}."
+    return Figure(variable_map(time, names[shown], values, "value"), caption)
 
 
 def _resolution(result: Result) -> Figure:
@@ -97,5 +98,5 @@ def _resolution(result: Result) -> Figure:
     return Figure(
         drawing,
         "Left: the length of the intervals. Right: how the coefficients fall, as the median and "
-        "range over up to 500 intervals. The last ones show the size of an interval's error.",
+        "range over up to 500 intervals. A steady fall means a resolved solution.",
     )

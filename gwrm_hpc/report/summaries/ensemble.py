@@ -38,10 +38,10 @@ def _growth(result: Result) -> str:
     if result["base_status"]:
         return f"unknown after the base run failed: {explain(int(result['base_status']))}"
     first, last = (
-        f"{result.read('error_growth', index).sum():.3g} at t = {result.read('time', index):g}"
+        f"{result.read('error_growth', index).sum():.4g} at t = {result.read('time', index):g}"
         for index in (0, -1)
     )
-    return f"{first} to {last} (mean squared distance from the base run)"
+    return f"{first}, {last} (mean squared distance from the base run)"
 
 
 def _saturation(result: Result) -> str:
@@ -50,7 +50,7 @@ def _saturation(result: Result) -> str:
         return "unknown"
     if math.isnan(time):
         return f"no plateau seen by t = {result.read('time', -1):g}"
-    return f"t = {time:.3g}, when the error reaches half its final level of {level:.3g}"
+    return f"t = {time:.3g}, when the error reaches half its final level of {level:.4g}"
 
 
 def _failures(result: Result) -> str:
