@@ -57,7 +57,10 @@ def pace(result: Result, items: int, unit: str) -> str:
         return "not recorded"
     rate = items / seconds
     figure = f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}"
-    return f"{figure} {unit} per second ({seconds:.3g} s on {ranks} rank{'s' * (ranks != 1)})"
+    spent = f"{seconds:.3g} s on {ranks} rank{'s' * (ranks != 1)}"
+    if (startup := result.attributes.get("startup_seconds", 0)) > seconds / 10:
+        spent += f", {startup:.3g} s of it to start and compile or load kernels"
+    return f"{figure} {unit} per second ({spent})"
 
 
 def settings(result: Result) -> Lines:
