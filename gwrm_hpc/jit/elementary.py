@@ -19,6 +19,8 @@ _MANTISSA_BITS = 52
 _BIAS = 1023
 # Adding this rounds to a whole number, and leaves that number in the lowest bits.
 _ROUNDER = 1.5 * 2.0**_MANTISSA_BITS
+# Twice the bits of 1.0, less the shift that centres the error of the rough logarithm.
+_RECIPROCAL_BITS = (2 * _BIAS << _MANTISSA_BITS) - int(0.101 * 2**_MANTISSA_BITS)
 
 # Past this a double resolves under a hundredth of a radian, and sine and cosine give NaN.
 LARGEST_ANGLE = 2.0**45
@@ -75,6 +77,12 @@ def rough_log2(x: Vector) -> Vector:
     high_word = builder.lshr(abs(x).bits(), x.integers(32))
     shifted = x.from_bits(builder.or_(high_word, x.like(2.0**32).bits()))
     return shifted - (2.0**32 + _BIAS)
+
+
+def rough_reciprocal(x: Vector) -> Vector:
+    """Negating the bits negates the rough logarithm; one step of Newton's method follows."""
+    guess = x.from_bits(x.builder.sub(x.integers(_RECIPROCAL_BITS), x.bits()))
+    return guess * (x.like(2.0) - x * guess)
 
 
 def _sine_about(x: Vector, half_turns: Vector, parity: Vector) -> Vector:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from llvmlite import ir
@@ -11,6 +11,7 @@ from gwrm_hpc.jit import operations
 from gwrm_hpc.jit.model import Sizes
 from gwrm_hpc.jit.plan import Shape, make_plan
 from gwrm_hpc.jit.vector import (
+    BIT,
     DOUBLE,
     INT32,
     INT64,
@@ -26,7 +27,7 @@ from gwrm_hpc.jit.vector import (
     vector_of,
 )
 from gwrm_hpc.models import derivatives
-from gwrm_hpc.models.expression import Expr, in_order
+from gwrm_hpc.models.expression import Expr, in_order, number, variable
 from gwrm_hpc.models.system import System
 
 # In additions. Code past this no longer gains from unrolling, and only compiles slowly.
@@ -47,12 +48,15 @@ class ModelCode:
         self.row, self.grid = self.lanes.as_pointer(), table_of(self.lanes)
         self.module = ir.Module("model")
 
-    def text(self, with_jacobian: bool) -> str:
+    def text(self, needs: Callable[[str], bool]) -> str:
+        """`needs` tells which slots are called: derivatives are taken only for those."""
         self._prepare_node()
         self._slopes_of()
         self._rhs()
-        if with_jacobian:
+        if needs("slot.jacobian"):
             self._jacobian()
+        if needs("slot.self_rates"):
+            self._self_rates()
         return str(self.module)
 
     @contextmanager
@@ -102,27 +106,27 @@ class ModelCode:
         is_short = self.is_small or sum(map(len, shapes)) <= _UNROLLED_COST
         kinds = INT64, INT64, self.row, self.grid, self.row, self.row
         with self._function("slot.slopes_of", *kinds, inline=is_short) as builder:
-            variable, count, times, nodes, p, slopes = builder.function.args
+            chosen, count, times, nodes, p, slopes = builder.function.args
             # For each equation: its shape, and where its indices start in the same table.
             table = [0] * (2 * len(self.equations))
-            for number, members in enumerate(shapes.values()):
+            for case, members in enumerate(shapes.values()):
                 for equation, indices in members.items():
-                    table[2 * equation : 2 * equation + 2] = number, len(table)
+                    table[2 * equation : 2 * equation + 2] = case, len(table)
                     table.extend(indices)
-            entries = self._table(table)
+            entries = self._table("model.indices", table)
 
             def look_up(position: ir.Value, step: int) -> ir.Value:
                 address = advanced(builder, entries, builder.add(position, INT64(step)))
                 return builder.zext(builder.load(address), INT64)
 
-            heading = builder.mul(variable, INT64(2))
+            heading = builder.mul(chosen, INT64(2))
             cases = [builder.append_basic_block() for _ in shapes]
             done = builder.append_basic_block()
             first_index = look_up(heading, 1)
             switch = builder.switch(look_up(heading, 0), cases[0])
-            for number, (shape, members) in enumerate(shapes.items()):
-                switch.add_case(number, cases[number])
-                builder.position_at_end(cases[number])
+            for case, (shape, members) in enumerate(shapes.items()):
+                switch.add_case(case, cases[case])
+                builder.position_at_end(cases[case])
                 columns = zip(*members.values(), strict=True)
                 indices = [
                     INT64(column[0]) if len(set(column)) == 1 else look_up(first_index, k)
@@ -187,9 +191,23 @@ class ModelCode:
             flat = [(row * size + column, entry) for (row, column), entry in entries.items()]
             self._store_all(builder, flat, t, y, p, matrix)
 
-    def _table(self, entries: list[int]) -> ir.Value:
+    def _self_rates(self) -> None:
+        zero = number(0.0)
+        rates = [
+            derivatives.directional([equation], {variable(i): number(1.0)})[0]
+            for i, equation in enumerate(self.equations)
+        ]
+        kinds = self.lanes, self.row, self.row, self.row
+        with self._function("slot.self_rates", *kinds, inline=self.is_small) as builder:
+            self._store_all(builder, list(enumerate(rates)), *builder.function.args)
+        function = declare(self.module, "slot.has_self_rate", BIT, INT64)
+        builder = ir.IRBuilder(function.append_basic_block())
+        flags = self._table("model.has_self_rate", [int(rate is not zero) for rate in rates])
+        builder.ret(builder.trunc(builder.load(advanced(builder, flags, function.args[0])), BIT))
+
+    def _table(self, name: str, entries: list[int]) -> ir.Value:
         kind = ir.ArrayType(INT32, len(entries))
-        table = ir.GlobalVariable(self.module, kind, "model.indices")
+        table = ir.GlobalVariable(self.module, kind, name)
         table.global_constant, table.initializer = True, ir.Constant(kind, entries)
         return table.gep([INT32(0), INT32(0)])
 

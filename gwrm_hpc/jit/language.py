@@ -165,6 +165,11 @@ def rough_log2(x: Lanes) -> Lanes:
 
 
 @primitive
+def rough_reciprocal(x: Lanes) -> Lanes:
+    """Within 0.3% of 1/x for a positive x, at a third of the cost, and the same on every CPU."""
+
+
+@primitive
 def any_lane(mask: Mask) -> bool: ...
 
 

@@ -34,13 +34,11 @@ def optimised_module(recipe: Recipe, machine: Any) -> tuple[Any, dict[str, int]]
     for frame in recipe.frames:
         values |= layout.symbols(frame, integers, recipe.width)
 
-    with_jacobian = any("slot.jacobian" in text for text in texts)
+    slots = model.text(needs=lambda symbol: any(symbol in text for text in texts))
     texts = [
         text.replace(UNROLL_IF_SMALL, UNROLL if model.is_small else KEEP_ROLLED) for text in texts
     ]
-    module = _joined(
-        [*texts, model.text(with_jacobian), _constants_text(values)], "kernel", machine
-    )
+    module = _joined([*texts, slots, _constants_text(values)], "kernel", machine)
     _optimise(module, machine)
     _check_resolved(module)
     return module, integers

@@ -23,6 +23,16 @@ def jacobian(t: Lanes, y: Row, p: Row, matrix: Grid) -> None:
 
 
 @slot
+def self_rates(t: Lanes, y: Row, p: Row, rates: Row) -> None:
+    """rates[i] = the derivative of f_i by y_i: the Jacobian's diagonal."""
+
+
+@slot
+def has_self_rate(variable: int) -> bool:
+    """False if f_variable does not depend on its own variable."""
+
+
+@slot
 def prepare_node(t: Lanes, p: Row, node: Row) -> None:
     """Store in `node` what does not depend on the state, such as a forcing, for `slopes_of`."""
 

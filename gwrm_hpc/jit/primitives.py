@@ -38,6 +38,7 @@ floor = _on_vectors(lambda x: x.intrinsic("floor"))
 log = _on_vectors(elementary.log)
 exp = _on_vectors(elementary.exp)
 rough_log2 = _on_vectors(elementary.rough_log2)
+rough_reciprocal = _on_vectors(elementary.rough_reciprocal)
 
 
 def where(builder: IRBuilder, width: int, mask: Value, chosen: Value, otherwise: Value) -> Value:
