@@ -107,11 +107,13 @@ def lead(team: Team, dealer: Dealer, work: Work, accept: Callable[[Report], None
         rank, report = post.receive()
         idle.append(rank)
         dealer.settle(report)
-        deal()  # first, so that the rank computes while its report is filed
+        if team.size > 1:
+            deal()  # first, so that the rank computes while its report is filed
         try:
             accept(report)
         except SHARED_ERRORS as error:
             dealer.error = dealer.error or error
+        deal()
     for rank in idle:
         post.send(rank, None)
 

@@ -69,8 +69,8 @@ def start_mpi() -> ModuleType:
     except (ImportError, RuntimeError) as error:
         cause = str(error).splitlines()[0]
         raise InputError(
-            f"a launcher started several tasks, but MPI does not load ({cause}); load your "
-            "site's MPI module, or pip install 'gwrm-hpc[mpich]'"
+            f"several ranks need MPI, and MPI does not load ({cause}); load your site's MPI "
+            "module, or pip install 'gwrm-hpc[mpich]'"
         ) from None
     variable, tasks = launched_tasks() or ("", 1)
     if tasks > MPI.COMM_WORLD.size:
