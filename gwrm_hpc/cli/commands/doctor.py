@@ -88,7 +88,7 @@ def _mpi(given: str | None) -> Iterator[Finding]:
         yield Finding("launcher", f"{shlex.join(launcher)} matches the library on {ranks} ranks")
     except InputError as error:
         name = f"{shlex.join(launcher)}: " if launcher else ""
-        serial_by_choice = library is None and given is None
+        serial_by_choice = library is None and launcher is None and given is None
         yield Finding("launcher", f"{name}{error}", "note" if serial_by_choice else "problem")
 
 
