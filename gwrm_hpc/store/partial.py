@@ -80,8 +80,7 @@ class PartialFile:
             for name in self._schema.appended():
                 self._spools[name] = Spool(self._spool_path(name), self.saved.spools.get(name, 0))
                 self._cleanup.callback(os.close, self._spools[name].descriptor)
-        with suppress(OSError), self._ballast.open("wb") as ballast:
-            ballast.write(bytes(min(_BALLAST_BYTES, self._spare_bytes // 2)))
+        self._hold_ballast()
         self._saver.start()
         return self._places
 
@@ -162,6 +161,12 @@ class PartialFile:
     def _check_room(self) -> int:
         taken = self._data.stat().st_blocks * 512 if self._data.exists() else 0
         return check_disk(sum(map(self._schema.nbytes, self._schema.fields)) - taken, self.target)
+
+    def _hold_ballast(self) -> None:
+        chunk = os.urandom(2**14)  # zeros would take no room on a file system that compresses
+        with suppress(OSError), self._ballast.open("wb") as ballast:
+            for _ in range(min(_BALLAST_BYTES, self._spare_bytes // 2) // len(chunk)):
+                ballast.write(chunk)
 
     def _check_intact(self, end: int) -> None:
         lengths = {self._spool_path(name): length for name, length in self.saved.spools.items()}
