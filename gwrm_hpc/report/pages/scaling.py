@@ -70,7 +70,9 @@ def _phases(result: Result) -> Figure:
             axes.bar(_labels(result), heights, 0.6, bottom=floor)
             for heights, floor in zip(seconds.T, floors.T, strict=True)
         ]
-        axes.set(title=kind, xlabel="ranks", ylabel="seconds", ylim=(0, 1.05 * seconds.sum(1).max()))
+        axes.set(
+            title=kind, xlabel="ranks", ylabel="seconds", ylim=(0, 1.05 * seconds.sum(1).max())
+        )
         axes.grid(visible=False, axis="x")
     legend(drawing, [bar[0] for bar in bars], result["phase"].tolist())
     return Figure(
@@ -119,5 +121,12 @@ def _costs(result: Result) -> Table:
         ]
         for i, keep in enumerate(result["keep"])
     ]
-    header = ["keep", "a block takes", "and writes", "filing a task", "one writer", "ranks it serves"]
+    header = [
+        "keep",
+        "a block takes",
+        "and writes",
+        "filing a task",
+        "one writer",
+        "ranks it serves",
+    ]
     return Table(header, rows)
