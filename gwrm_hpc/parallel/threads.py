@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import sys
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -21,14 +22,23 @@ def default_to_one_thread() -> None:
         os.environ["OMP_NUM_THREADS"] = "1"  # OpenBLAS and MKL fall back on it
 
 
-def one_thread() -> AbstractContextManager[Any]:
+@contextmanager
+def one_thread() -> Iterator[None]:
     """Hold the loaded libraries to one thread. Their sums depend on the number of threads."""
-    return nullcontext() if asked_threads() else _pools(len(sys.modules)).limit(limits=1)
+    pools = [] if asked_threads() else _pools(len(sys.modules))
+    held = [(pool, threads) for pool in pools if (threads := pool.num_threads) != 1]
+    for pool, _ in held:
+        pool.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for pool, threads in held:
+            pool.set_num_threads(threads)
 
 
 @lru_cache(maxsize=1)
-def _pools(_modules: int) -> Any:
+def _pools(_modules: int) -> list[Any]:
     """Finding the libraries takes milliseconds, so it is repeated only after an import."""
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    return ThreadpoolController().lib_controllers

@@ -23,7 +23,7 @@ class Checkpoint:
     identity: dict[str, Any]  # what a job must share with this one to go on from here
     geometry: dict[str, Any] = field(default_factory=dict)  # the same, of blocks and bytes
     nodes: dict[Node, Arrays] = field(default_factory=dict)  # the tally of finished blocks
-    spools: dict[str, int] = field(default_factory=dict)  # the good bytes of each appended field
+    spools: dict[str, list[int]] = field(default_factory=dict)  # good bytes, by field and job
     totals: dict[str, float] = field(default_factory=dict)  # seconds and counts so far
 
     def save(self, path: Path) -> None:

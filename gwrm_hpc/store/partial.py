@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import os
 import threading
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
@@ -20,11 +21,13 @@ from gwrm_hpc.parallel.tally import Node
 from gwrm_hpc.store.capacity import check_disk
 from gwrm_hpc.store.checkpoint import Checkpoint, check_same, damaged
 from gwrm_hpc.store.claim import Claim
-from gwrm_hpc.store.rows import KEPT, Places, RowsInFile, Spool
+from gwrm_hpc.store.rows import KEPT, Places, RowsInFile
 from gwrm_hpc.store.schema import Arrays, Schema
+from gwrm_hpc.store.spool import Spool, segment
 from gwrm_hpc.store.writing import Pieces, WriteError, complete, writing
 
 CHECKPOINT_SECONDS = 3.0
+_RECORDING_SHARE = 0.02  # of the time, at most: the record grows with the number of ranks
 _BALLAST_BYTES = 2**22  # held back, so that there is room for a last checkpoint on a full disk
 
 
@@ -47,16 +50,17 @@ class PartialFile:
         self._cleanup.callback(lambda: self._claim.release(keep=self._is_resumable()))
         self._saver_error: WriteError | None = None
         self._flush_error: WriteError | None = None
+        self._recording_seconds = 0.0
         self._closing = threading.Event()
         self._saver = threading.Thread(target=self._save_regularly, daemon=True)
         try:
             self.saved = self._latest = self._find_saved(identity, resume)
-            self._spare_bytes = self._check_room()
+            self._check_room()
         except BaseException:
             self._cleanup.close()
             raise
 
-    def begin(self, items: int, block_size: int) -> Places:
+    def begin(self, items: int, block_size: int, appended_bytes: int) -> Places:
         from gwrm_hpc.store.layout import place
 
         offsets = place(self._schema)
@@ -66,6 +70,7 @@ class PartialFile:
         if self.saved.nodes:
             check_same(self.target, self.saved.geometry, geometry)
             self._check_intact(end)
+        spare_bytes = self._check_room(2 * appended_bytes)  # in the spools, and then in the file
         self.saved = self._latest = replace(self.saved, geometry=geometry)
         self._places = Places(self.target, self._data, offsets, sizes)
         with self._writing():
@@ -78,9 +83,11 @@ class PartialFile:
             self._rows = self._cleanup.enter_context(closing(RowsInFile(self._places)))
             self._spools = {}
             for name in self._schema.appended():
-                self._spools[name] = Spool(self._spool_path(name), self.saved.spools.get(name, 0))
+                self._spools[name] = Spool(
+                    self._claim.folder, name, self.saved.spools.get(name, ())
+                )
                 self._cleanup.callback(os.close, self._spools[name].descriptor)
-        self._hold_ballast()
+        self._hold_ballast(min(_BALLAST_BYTES, spare_bytes // 2))
         self._saver.start()
         return self._places
 
@@ -94,7 +101,7 @@ class PartialFile:
 
     def note(self, nodes: Mapping[Node, Arrays], totals: Mapping[str, float]) -> None:
         """Say that these blocks, and no others, have all their rows written."""
-        spools = {name: spool.length for name, spool in self._spools.items()}
+        spools = {name: spool.lengths.copy() for name, spool in self._spools.items()}
         self._latest = replace(self._latest, nodes=dict(nodes), spools=spools, totals=dict(totals))
         if self._saver_error:
             raise self._saver_error
@@ -123,7 +130,7 @@ class PartialFile:
         self._stop_saver()
         with self._writing():
             fields = {name: Pieces(shape) for name, shape in self._schema.placed().items()}
-            fields |= {name: s.pieces(self._schema, name) for name, s in self._spools.items()}
+            fields |= {name: spool.pieces(self._schema) for name, spool in self._spools.items()}
             fields |= {name: Pieces(values.shape, [values]) for name, values in whole.items()}
             self._data.stat()  # fails if another job has taken the file over
             offsets = complete(self._descriptor, self._schema, fields, attributes)
@@ -158,31 +165,36 @@ class PartialFile:
         check_same(self.target, saved.identity, identity)
         return saved
 
-    def _check_room(self) -> int:
-        taken = self._data.stat().st_blocks * 512 if self._data.exists() else 0
-        return check_disk(sum(map(self._schema.nbytes, self._schema.fields)) - taken, self.target)
+    def _check_room(self, extra_bytes: int = 0) -> int:
+        taken = sum(path.stat().st_blocks * 512 for path in self._claim.folder.iterdir())
+        needed = sum(map(self._schema.nbytes, self._schema.fields)) + extra_bytes
+        return check_disk(needed - taken, self.target)
 
-    def _hold_ballast(self) -> None:
+    def _hold_ballast(self, size: int) -> None:
         chunk = os.urandom(2**14)  # zeros would take no room on a file system that compresses
         with suppress(OSError), self._ballast.open("wb") as ballast:
-            for _ in range(min(_BALLAST_BYTES, self._spare_bytes // 2) // len(chunk)):
+            for _ in range(size // len(chunk)):
                 ballast.write(chunk)
 
     def _check_intact(self, end: int) -> None:
-        lengths = {self._spool_path(name): length for name, length in self.saved.spools.items()}
+        lengths = {
+            segment(self._claim.folder, name, job): length
+            for name, by_job in self.saved.spools.items()
+            for job, length in enumerate(by_job)
+        }
         for path, length in {self._data: end, **lengths}.items():
             if not path.exists() or path.stat().st_size < length:
                 raise damaged(self._claim.folder.parent)
 
-    def _spool_path(self, name: str) -> Path:
-        return self._claim.folder / f"rows-{name}"
-
     def _save_regularly(self) -> None:
         try:
-            while not self._closing.wait(CHECKPOINT_SECONDS):
+            while not self._closing.wait(self._pause()):
                 self._save()
         except WriteError as error:
             self._saver_error = error
+
+    def _pause(self) -> float:
+        return max(CHECKPOINT_SECONDS, self._recording_seconds / _RECORDING_SHARE)
 
     def _stop_saver(self) -> None:
         self._closing.set()
@@ -193,8 +205,10 @@ class PartialFile:
         latest = self._latest
         if latest is not self.saved and latest.nodes:
             self.flush()
+            began = time.thread_time()  # waiting for the disk costs the ranks nothing
             with self._writing():
                 latest.save(self._record)
+            self._recording_seconds = time.thread_time() - began
             self.saved = latest
 
     @contextmanager

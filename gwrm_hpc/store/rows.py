@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import io
 import math
 import os
-import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,15 +14,13 @@ from numpy.typing import NDArray
 
 from gwrm_hpc.store.capacity import SURELY_FITS, check_memory
 from gwrm_hpc.store.schema import Arrays, Schema
-from gwrm_hpc.store.writing import Pieces, write_at, writing
+from gwrm_hpc.store.writing import write_at, writing
 
 # Where disjoint writes from several hosts into one file are known to be safe. NFS is not:
 # its clients cache whole pages, and may write a stale neighbour back.
 _PARALLEL_FILE_SYSTEMS = {"lustre", "gpfs", "beegfs", "ceph", "wekafs", "panfs"}
 
 KEPT = "; the blocks saved so far are kept, and --resume will go on from them"
-
-_HEAD = struct.Struct("<qqq")
 
 
 class RowsInMemory:
@@ -117,40 +113,3 @@ def file_system(path: Path) -> str:
 
     mounts = [m for m in psutil.disk_partitions(all=True) if path.is_relative_to(m.mountpoint)]
     return max(mounts, key=lambda mount: len(mount.mountpoint)).fstype if mounts else "unknown"
-
-
-class Spool:
-    """The rows of one appended field, on disk in order of arrival until their places are known.
-
-    A record is its first item, its number of rows, its size, and the rows in .npy form.
-    """
-
-    def __init__(self, path: Path, length: int) -> None:
-        self._path = path
-        self.descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666)
-        self.length = length
-
-    def append(self, first_item: int, rows: NDArray[Any]) -> None:
-        record = io.BytesIO()
-        np.save(record, rows, allow_pickle=False)
-        head = _HEAD.pack(first_item, len(rows), record.tell())
-        body = write_at(self.descriptor, self.length, head)
-        self.length = write_at(self.descriptor, body, record.getvalue())
-
-    def pieces(self, schema: Schema, name: str) -> Pieces:
-        records, rows, offset = [], 0, 0
-        with self._path.open("rb") as file:
-            while offset < self.length:
-                file.seek(offset)
-                first_item, count, size = _HEAD.unpack(file.read(_HEAD.size))
-                records.append((first_item, file.tell()))
-                rows, offset = rows + count, file.tell() + size
-        offsets = [offset for _, offset in sorted(records)]
-        row_shape = next((part.shape[1:] for part in self._read(offsets[:1])), ())
-        return Pieces(schema.stacked_shape(name, rows, row_shape), self._read(offsets))
-
-    def _read(self, offsets: list[int]) -> Iterator[NDArray[Any]]:
-        with self._path.open("rb") as file:
-            for offset in offsets:
-                file.seek(offset)
-                yield np.load(file)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ class Field:
         """`values` in this field's type, copied only if they are not in it already."""
         return np.asarray(values, dtype=self.stored_dtype, order="C")
 
-    @property
+    @cached_property
     def stored_dtype(self) -> np.dtype[Any]:
         return np.dtype("int8" if self.dtype == "bool" else self.dtype)  # netCDF has no booleans
 

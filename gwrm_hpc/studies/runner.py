@@ -30,6 +30,8 @@ from gwrm_hpc.studies.ledger import Ledger
 from gwrm_hpc.studies.study import Study
 from gwrm_hpc.studies.worker import Blocks, Worker
 
+_KEEP_LESS = "give an output file, or keep less"
+
 if world.is_parallel():
     guard_script()  # now, because a study checks its input before it gets here
 
@@ -77,7 +79,7 @@ class _Run:
             if finished is not None:
                 return finished
         with one_thread():
-            blocks = team.together(self._prepare)
+            blocks = team.together(lambda: self._prepare(in_memory=output is None))
         with one_thread():  # again, for the libraries that preparing has loaded
             if team.rank == 0:
                 return self._lead(blocks, walltime, options.get("progress", False))
@@ -110,7 +112,7 @@ class _Run:
         sizes = {name: self._schema.nbytes(name) for name in self._schema.fields}
         if output is None:
             copies = self._team.ranks_on_host
-            check_memory(copies * sum(sizes.values()), "give an output file, or keep less")
+            check_memory(copies * sum(sizes.values()), _KEEP_LESS)
         else:
             whole = (size for name, size in sizes.items() if not self._schema.fields[name].streamed)
             check_memory(sum(whole), "ask for fewer samples")
@@ -139,13 +141,16 @@ class _Run:
         check_same(target, {"study": result.study, **result.configuration}, self._identity())
         return result
 
-    def _prepare(self) -> Blocks:
+    def _prepare(self, in_memory: bool) -> Blocks:
         self._study.prepare()
+        if in_memory:  # rank 0 holds the parts beside the whole
+            copies = self._team.ranks_on_host + 1
+            check_memory(copies * self._study.appended_bytes(), _KEEP_LESS)
         return Blocks(self._study, self._schema)
 
     def _lead(self, blocks: Blocks, walltime: float, progress: bool) -> Result:
         study, team, file = self._study, self._team, self._file
-        team.on_root(lambda: file and file.begin(study.items, blocks.size))
+        team.on_root(lambda: file and file.begin(study.items, blocks.size, study.appended_bytes()))
         output = file or RowsInMemory(self._schema, study.items)
         ledger = Ledger(blocks, team, output, self._began)
         if progress:

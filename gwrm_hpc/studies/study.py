@@ -50,6 +50,10 @@ class Study(ABC):
     def block_size(self) -> int:
         """Items in a block; asked after `prepare`, and a function of the configuration alone."""
 
+    def appended_bytes(self) -> int:
+        """About how large the fields of unknown length will be; asked after `prepare`."""
+        return 0
+
     @abstractmethod
     def compute(self, items: range) -> Block:
         """One block, in arrays of its own.

@@ -26,7 +26,10 @@ class Blocks:
         self.size = study.block_size()
         self.count = -(-study.items // self.size)
         self._fields = schema.fields
-        self._shapes = schema.placed()
+        self._shares = {}  # of each placed field: the rows of one item, and the shape of a row
+        for name, shape in schema.placed().items():
+            streamed = schema.fields[name].streamed
+            self._shares[name] = math.prod(shape[:streamed]) // study.items, shape[streamed:]
 
     def items(self, blocks: range) -> range:
         return range(blocks.start * self.size, min(blocks.stop * self.size, self.study.items))
@@ -38,12 +41,10 @@ class Blocks:
         """The rows, checked against the schema, and the summary."""
         block = self.study.compute(items)
         rows = {name: self._fields[name].convert(part) for name, part in block.rows.items()}
-        for name, shape in self._shapes.items():
-            streamed = self._fields[name].streamed
-            count = len(items) * math.prod(shape[:streamed]) // self.study.items
-            if rows[name].shape != (count, *shape[streamed:]):
-                raise ValueError(f"{items} gave {name} of shape {rows[name].shape}, for {shape}")
-        wanted = {name: part for name, part in rows.items() if len(part) or name in self._shapes}
+        for name, (count, row_shape) in self._shares.items():
+            if rows[name].shape != (shape := (count * len(items), *row_shape)):
+                raise ValueError(f"{items} gave {name} of shape {rows[name].shape}, not {shape}")
+        wanted = {name: part for name, part in rows.items() if len(part) or name in self._shares}
         return wanted, block.summary
 
 

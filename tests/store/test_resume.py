@@ -15,6 +15,7 @@ from contextlib import suppress
 import pytest
 
 from gwrm_hpc.errors import InputError
+from gwrm_hpc.parallel.dealing import Dealer
 from gwrm_hpc.parallel.stopping import Stopped
 from gwrm_hpc.store import claim, partial, rows
 from gwrm_hpc.store.reading import open_result
@@ -98,7 +99,7 @@ def test_force_discards_a_checkpoint_but_keeps_the_old_result_until_the_end(path
     assert old["count"] == 7
 
 
-@pytest.mark.parametrize("name", ["checkpoint.npz", "data", "rows-sevens"])
+@pytest.mark.parametrize("name", ["checkpoint.npz", "data", "rows-sevens-0"])
 def test_a_damaged_checkpoint_is_refused(path, name):
     stop_part_way(path)
     os.truncate(claim.partial_folder(path) / "stopped" / name, 100)
@@ -237,6 +238,24 @@ def test_a_job_that_was_taken_for_dead_cannot_spoil_its_successor(path, monkeypa
     with pytest.raises(WriteError, match="taken over by another job"):
         run(toy_that(successor), path, force=True)
     assert_identical(open_result(path), run_alone(Toy(scale=2.0)))
+
+
+def test_a_job_that_wakes_after_it_was_resumed_cannot_spoil_the_saved_rows(path, monkeypatch):
+    """Appended rows lie in order of arrival, so two jobs may disagree on what belongs where."""
+
+    def successor():
+        monkeypatch.setattr(claim, "_is_alive", lambda _: False)
+        monkeypatch.setattr(claim.platform, "node", lambda: "far")
+        with pytest.raises(Stopped):
+            run(toy_that(lambda: signal.raise_signal(signal.SIGUSR1), at=60), path, resume=True)
+        patch.setattr(Dealer, "take", lambda _: next(out_of_turn, None))
+
+    out_of_turn = iter([range(30, 31)])
+    stop_part_way(path)
+    sleeper = toy_that(successor, at=33)
+    with monkeypatch.context() as patch, pytest.raises(WriteError, match="taken over"):
+        run(sleeper, path, resume=True)
+    assert_resumes(path, 63)
 
 
 def test_of_jobs_that_start_together_exactly_one_finishes(path):

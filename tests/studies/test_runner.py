@@ -3,9 +3,11 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from gwrm_hpc.errors import InputError
 from gwrm_hpc.parallel import progress
+from gwrm_hpc.parallel.threads import THREAD_VARIABLES
 from gwrm_hpc.store import capacity, rows
 from gwrm_hpc.store.schema import Field, Schema
 from gwrm_hpc.studies.runner import run, run_alone
@@ -85,6 +87,28 @@ def test_a_run_that_cannot_fit_is_refused_with_its_size(output, tmp_path):
     with pytest.raises(InputError, match=r"needs 3\.6 PB"):
         run(study, output)
     assert not list(tmp_path.iterdir())
+
+
+def test_fields_of_unknown_length_are_refused_by_the_studys_estimate(output, tmp_path):
+    study = Toy()
+    study.appended_bytes = lambda: 10**15
+    with pytest.raises(InputError, match="needs 2 PB"):
+        run(study, output)
+    assert not study.computed and not list(tmp_path.iterdir())
+
+
+def test_thread_pools_are_held_to_one_thread_and_given_back(monkeypatch):
+    def sizes():
+        return {pool["num_threads"] for pool in threadpool_info()}
+
+    for name in THREAD_VARIABLES:
+        monkeypatch.delenv(name, raising=False)
+    study, during = Toy(1), []
+    study.pause = lambda _: during.append(sizes())
+    with threadpool_limits(2):
+        before = sizes()
+        run(study)
+        assert (during, sizes()) == ([{1}], before)
 
 
 def test_growing_fields_stop_before_memory_runs_out(monkeypatch):
