@@ -116,8 +116,8 @@ def conclude(s: AdaptiveState, active: Mask, accepted: Mask, end: Lanes, growth:
     rejected = active & ~accepted
     fail(s, rejected & (h <= 2.0 * shortest_step(s)), Status.STALLED)
     cut_short = accepted & (end == s.stop)  # which says nothing about the right length
-    s.h = where(cut_short, maximum(s.h, h * growth), h * growth)
-    s.t_before = s.t
+    s.h = where(active, maximum(where(cut_short, s.h, 0.0), h * growth), s.h)
+    s.t_before = where(active, s.t, s.t_before)
     s.t = where(accepted, end, s.t)
     s.intervals += one_if(accepted)
     s.rejections += one_if(rejected)

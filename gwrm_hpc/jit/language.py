@@ -207,6 +207,11 @@ def row_from(row: Row, first: int) -> Row:
 
 
 @primitive
+def grid_from(grid: Grid, first: int) -> Grid:
+    """`grid[first:]`."""
+
+
+@primitive
 def doubles_from(doubles: Doubles, first: int) -> Doubles:
     """`doubles[first:]`."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from typing import Any
+from typing import Any, get_args, get_origin
 
 from llvmlite import ir
 from numba.core import types
@@ -61,6 +61,8 @@ class ConstantsType(types.Dummy):
 def numba_type(annotation: Any, width: int) -> types.Type:
     if isinstance(annotation, type) and issubclass(annotation, language.Frame):
         return FrameType(annotation, width)
+    if get_origin(annotation) is tuple:
+        return types.Tuple([numba_type(part, width) for part in get_args(annotation)])
     return {
         None: types.none,
         bool: types.boolean,

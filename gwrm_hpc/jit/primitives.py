@@ -22,6 +22,7 @@ from gwrm_hpc.jit.vector import (
     broadcast,
     extract,
     on_stack,
+    row_of,
     vector_of,
 )
 
@@ -87,6 +88,10 @@ def local(builder: IRBuilder, width: int) -> Value:
 
 def row_from(builder: IRBuilder, width: int, row: Value, first: Value) -> Value:
     return advanced(builder, row, first)
+
+
+def grid_from(builder: IRBuilder, width: int, grid: Value, first: Value) -> Value:
+    return builder.insert_value(grid, row_of(builder, grid, first), 0)
 
 
 def doubles_from(builder: IRBuilder, width: int, doubles: Value, first: Value) -> Value:

@@ -9,6 +9,7 @@ from functools import cache
 from importlib.util import find_spec
 from inspect import get_annotations
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import llvmlite
@@ -44,13 +45,22 @@ def fingerprint(function: Callable[..., Any]) -> str:
         if isinstance(item, type):
             pending.extend([*item.__mro__, *get_annotations(item, eval_str=True).values()])
             continue
-        used = {key: item.__globals__.get(key) for key in item.__code__.co_names}
-        for key, value in (used | get_annotations(item, eval_str=True)).items():
+        for key, value in (_names_used(item) | get_annotations(item, eval_str=True)).items():
             if isinstance(value, int | float):
                 found[f"{name}.{key}"] = repr(value)
             elif isinstance(value, type) or (callable(value) and value in ROLES):
                 pending.append(value)
     return digest(function.__qualname__, sorted(found.items()))
+
+
+def _names_used(function: Callable[..., Any]) -> dict[str, Any]:
+    """The globals that `function` may read, and what it may read from the modules among them."""
+    names = function.__code__.co_names
+    used = {name: function.__globals__.get(name) for name in names}
+    for prefix, module in list(used.items()):
+        if isinstance(module, ModuleType):
+            used |= {f"{prefix}.{name}": vars(module).get(name) for name in names}
+    return used
 
 
 def _file_of(item: Any) -> str | None:
