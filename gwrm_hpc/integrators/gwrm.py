@@ -18,7 +18,7 @@ from gwrm_hpc.integrators.stepping import EPSILON
 from gwrm_hpc.models.system import System
 
 # The cheapest order for tolerances down to each of these. An odd one costs as much as the next.
-_ORDERS = (1e-3, 4), (2e-7, 6), (1e-11, 8), (1e-13, 10), (0.0, 12)
+_ORDERS = (1e-3, 4), (2e-6, 6), (1e-11, 8), (1e-13, 10), (0.0, 12)
 # The sweeps' error has the same sign in every interval and adds up, so it must be far smaller
 # than the truncation error, which nearly vanishes at the interval's end.
 _RESIDUAL_AIM = 2e-4
