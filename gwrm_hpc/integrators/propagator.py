@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -104,14 +104,18 @@ class Propagator:
         span: tuple[float, float],
         times: Array = _NO_TIMES,
         series: bool = False,
+        watch: Callable[[], None] | None = None,
     ) -> Batch:
-        """`parameters` is one row, or one for each member. `times` rise, within `span`."""
-        batch, stream = self.stream(starts, parameters, span, times, series)
+        """`parameters` is one row, or one for each member. `times` rise, within `span`.
+
+        `watch` is called at each pause of the kernel, and may end the run by raising.
+        """
+        batch, stream = self.stream(starts, parameters, span, times, series, watch)
         parts = list(stream)
         stiff = np.flatnonzero(batch.outcomes[:, 0] == Status.STIFF)
         if len(stiff):
             own = parameters[stiff] if parameters.ndim == 2 else parameters
-            again = self.stiff().run(starts[stiff], own, span, times, series)
+            again = self.stiff().run(starts[stiff], own, span, times, series, watch)
             batch.final[stiff], batch.states[stiff] = again.final, again.states
             again.outcomes[:, 3:] += batch.outcomes[stiff, 3:]
             again.outcomes[:, 3] += batch.outcomes[stiff, 2]  # the first try's steps were in vain
@@ -131,6 +135,7 @@ class Propagator:
         span: tuple[float, float],
         times: Array = _NO_TIMES,
         series: bool = True,
+        watch: Callable[[], None] | None = None,
     ) -> tuple[Batch, Iterator[Pieces]]:
         """Steps as they are taken, and a batch that is whole once they have all been read.
 
@@ -168,6 +173,8 @@ class Propagator:
             finished = False
             while not finished:
                 finished = self.kernel(state, queue) == trajectories.FINISHED
+                if watch and not finished:
+                    watch()
                 if series:
                     rows, queue["recorded"] = records[: queue["recorded"]].copy(), 0
                     coefficients = rows[:, RECORD_HEADING:].reshape(-1, size, modes)
