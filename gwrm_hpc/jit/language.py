@@ -197,6 +197,16 @@ def scatter(target: Doubles, index: Lanes, value: Lanes, mask: Mask) -> None:
 
 
 @primitive
+def load(source: Doubles, first: int) -> Lanes:
+    """Consecutive entries from `first` on, one in each lane."""
+
+
+@primitive
+def store(target: Doubles, first: int, value: Lanes) -> None:
+    """The lanes of `value` into consecutive entries from `first` on."""
+
+
+@primitive
 def local() -> Row:
     """Scratch of LOCAL_LENGTH entries, which unrolled loops keep in registers."""
 

@@ -82,6 +82,14 @@ def scatter(
         builder.store(extract(builder, value, k), address)
 
 
+def load(builder: IRBuilder, width: int, source: Value, first: Value) -> Value:
+    return builder.load(_vector_at(builder, width, source, first), align=8)
+
+
+def store(builder: IRBuilder, width: int, target: Value, first: Value, value: Value) -> None:
+    builder.store(value, _vector_at(builder, width, target, first), align=8)
+
+
 def local(builder: IRBuilder, width: int) -> Value:
     return on_stack(builder, vector_of(DOUBLE, width), LOCAL_LENGTH)
 
@@ -96,6 +104,10 @@ def grid_from(builder: IRBuilder, width: int, grid: Value, first: Value) -> Valu
 
 def doubles_from(builder: IRBuilder, width: int, doubles: Value, first: Value) -> Value:
     return advanced(builder, doubles, first)
+
+
+def _vector_at(builder: IRBuilder, width: int, base: Value, first: Value) -> Value:
+    return builder.bitcast(advanced(builder, base, first), vector_of(DOUBLE, width).as_pointer())
 
 
 def _addresses(builder: IRBuilder, width: int, base: Value, index: Value) -> Value:

@@ -12,12 +12,14 @@ from gwrm_hpc.checks import finite
 from gwrm_hpc.errors import InputError
 from gwrm_hpc.models import limits
 from gwrm_hpc.models.expression import TIME, Expr, in_order, parameter, variable
+from gwrm_hpc.models.operations import FUNCTIONS, Function
 from gwrm_hpc.models.parser import parse
 from gwrm_hpc.models.system import System
 from gwrm_hpc.models.tokens import KEYWORDS, is_name, value_names
 
 _KINDS = {"equations": "variable", "parameters": "parameter", "definitions": "definition"}
 _LABELS = {"equations": "the equation for", "definitions": "the definition of"}
+_LABELS |= {"start": "the start of", "boundary": "the boundary entry"}
 
 
 class EntryError(InputError):
@@ -29,7 +31,7 @@ class EntryError(InputError):
 
 
 @contextmanager
-def _entry(table: str, name: str) -> Iterator[None]:
+def entry(table: str, name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -49,27 +51,32 @@ def texts(table: str, given: Any) -> dict[str, str]:
     entries = by_name(table, given)
     for name, text in entries.items():
         if not isinstance(text, str):
-            with _entry(table, name):
+            with entry(table, name):
                 entries[name] = repr(finite("a value that is not text", text))
     return entries
 
 
 def declare(
-    equations: dict[str, str], parameters: Mapping[str, float], definitions: dict[str, str]
+    equations: dict[str, str],
+    parameters: Mapping[str, float],
+    definitions: dict[str, str],
+    coordinates: Mapping[str, Expr] | None = None,
+    functions: Mapping[str, Function] = FUNCTIONS,
 ) -> tuple[dict[str, Expr], System]:
-    """What each name stands for, and the system."""
+    """What each name stands for, and the system. `coordinates` are further names like `t`."""
+    coordinates = coordinates or {}
     _check_size(equations, parameters, definitions)
-    _check_names(equations=equations, parameters=parameters, definitions=definitions)
+    _check_names(coordinates, equations=equations, parameters=parameters, definitions=definitions)
     names = {name: variable(index) for index, name in enumerate(equations)}
     names |= {name: parameter(index) for index, name in enumerate(parameters)}
-    names["t"] = TIME
+    names |= {"t": TIME, **coordinates}
     for name in _dependencies_first(definitions):
-        with _entry("definitions", name):
-            names[name] = parse(definitions[name], names)
+        with entry("definitions", name):
+            names[name] = parse(definitions[name], names, functions)
     roots = []
     for name, text in equations.items():
-        with _entry("equations", name):
-            roots.append(parse(text, names))
+        with entry("equations", name):
+            roots.append(parse(text, names, functions))
     key = f"{fingerprint(roots)}-{len(parameters)}"
     return names, System(key, len(roots), len(parameters), lambda: roots)
 
@@ -100,8 +107,9 @@ def _check_size(
             raise InputError(f"the model has {count:,} {what}; the limit is {most:,}")
 
 
-def _check_names(**tables: Mapping[str, Any]) -> None:
+def _check_names(coordinates: Mapping[str, Expr], **tables: Mapping[str, Any]) -> None:
     taken = {"t": "the time"} | dict.fromkeys(KEYWORDS, "a word of the language")
+    taken |= dict.fromkeys(coordinates, "a coordinate")
     for table, entries in tables.items():
         for name in entries:
             if name in taken:

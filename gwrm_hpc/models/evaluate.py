@@ -13,15 +13,15 @@ from gwrm_hpc.models.expression import BINARY, UNARY, Expr, in_order
 
 _NUMPY_NAMES = {"neg": "negative", "sub": "subtract", "mul": "multiply", "div": "divide"}
 _NUMPY_NAMES |= {"min": "minimum", "max": "maximum"}
-_OPERATIONS: dict[str, Callable[..., Any]] = {
+OPERATIONS: dict[str, Callable[..., Any]] = {
     "erf": np.vectorize(math.erf, otypes=[float]),
     "lt": lambda a, b: 1.0 * (a < b),
     "le": lambda a, b: 1.0 * (a <= b),
     "eq": lambda a, b: 1.0 * (a == b),
     "where": np.where,
 }
-_OPERATIONS |= {
-    op: getattr(np, _NUMPY_NAMES.get(op, op)) for op in (*UNARY, *BINARY) if op not in _OPERATIONS
+OPERATIONS |= {
+    op: getattr(np, _NUMPY_NAMES.get(op, op)) for op in (*UNARY, *BINARY) if op not in OPERATIONS
 }
 
 
@@ -38,7 +38,7 @@ def evaluator(expressions: Sequence[Expr]) -> Callable[[Any, Any, Any], Array]:
         with np.errstate(all="ignore"):
             for node in nodes:
                 if node.args:
-                    values[node] = _OPERATIONS[node.op](*[values[arg] for arg in node.args])
+                    values[node] = OPERATIONS[node.op](*[values[arg] for arg in node.args])
                 elif node.op == "number":
                     values[node] = node.value
                 else:
