@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 import weakref
@@ -15,6 +16,7 @@ import numpy as np
 
 from gwrm_hpc.errors import InputError
 from gwrm_hpc.store.claim import partial_folder
+from gwrm_hpc.store.heaps import HeapCheckingReader
 from gwrm_hpc.store.layout import BARE_DIMENSION
 from gwrm_hpc.store.provenance import FORMAT_VERSION
 from gwrm_hpc.store.result import Result
@@ -36,8 +38,10 @@ def open_result(path: PathLike) -> Result:
         try:
             configuration = json.loads(root["configuration"])
             schema = _schema(file)
-        except (ValueError, TypeError, KeyError, RuntimeError) as error:
-            raise InputError(f"{source.path} is damaged: {error}") from None
+        except (ValueError, TypeError, AttributeError):
+            raise InputError(f"{source.path} is damaged") from None
+    if not isinstance(configuration, dict):
+        raise InputError(f"{source.path} is damaged: its configuration is not a table")
     source.provenance = {k: v for k, v in root.items() if k not in ("study", "configuration")}
     return Result(root["study"], configuration, schema, source)
 
@@ -93,7 +97,7 @@ class _File:
                 raise InputError(
                     f"{self.path} is not finished: its run is under way, or needs --resume"
                 )
-            stream = self.path.open("rb")
+            stream = HeapCheckingReader(io.FileIO(self.path))
         except OSError as error:
             raise InputError(f"cannot read {self.path}: {error.strerror}") from None
         weakref.finalize(self, stream.close)
@@ -135,7 +139,8 @@ def _rows(dataset: h5py.Dataset, rows: Any) -> Any:
 
 def _check_format(path: Path, root: dict[str, Any]) -> None:
     version = root.get("format_version")
-    if not isinstance(version, int) or not {"study", "configuration"} <= root.keys():
+    has_texts = all(isinstance(root.get(key), str) for key in ("study", "configuration"))
+    if not isinstance(version, int) or version < 1 or not has_texts:
         raise InputError(f"{path} is HDF5, but not a result of gwrm")
     if version > FORMAT_VERSION:
         raise InputError(
@@ -147,8 +152,10 @@ def _check_format(path: Path, root: dict[str, Any]) -> None:
 def _schema(file: h5py.File) -> Schema:
     lengths: dict[str, int] = {}
     fields = {}
-    for name, dataset in file.items():
-        if not isinstance(dataset, h5py.Dataset):
+    for name in file:
+        if not isinstance(file.get(name, getlink=True), h5py.HardLink):
+            continue
+        if not isinstance(dataset := file[name], h5py.Dataset):
             continue
         if str(_plain(dataset.attrs.get("NAME", ""))).startswith(BARE_DIMENSION):
             continue

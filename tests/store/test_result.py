@@ -1,18 +1,22 @@
 import pickle
 import subprocess
 import tracemalloc
+from contextlib import closing
 
 import h5py
 import numpy as np
 import pytest
 import xarray
 
+import gwrm_hpc as gw
 from gwrm_hpc.errors import InputError
-from gwrm_hpc.store.provenance import commit
+from gwrm_hpc.store.partial import PartialFile
+from gwrm_hpc.store.provenance import commit, root_attributes
 from gwrm_hpc.store.reading import open_result
 from gwrm_hpc.store.result import make_result
 from gwrm_hpc.store.schema import Field, Schema
 from gwrm_hpc.studies.runner import run
+from gwrm_hpc.studies.worker import Blocks
 from tests.parallel.toy import Toy, assert_identical
 
 CUBE = Schema({"x": None, "y": None, "z": None}, {"cube": Field(("x", "y", "z"), "counting")})
@@ -104,9 +108,9 @@ def test_a_large_array_is_not_loaded_until_it_is_asked_for(tmp_path):
     assert peak < path.stat().st_size / 4
 
 
-def set_version(path, version):
+def set_attribute(path, name, value):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = version
+        file.attrs[name] = value
 
 
 @pytest.mark.parametrize(
@@ -118,14 +122,42 @@ def set_version(path, version):
         (lambda path: path.write_bytes(path.read_bytes()[:-10]), "cut short"),
         (lambda path: path.write_bytes(path.read_bytes()[:60] + bytes(10**5)), "damaged"),
         (lambda path: h5py.File(path, "w").close(), "not a result of gwrm"),
-        (lambda path: set_version(path, 2), "has format 2.*upgrade"),
+        (lambda path: set_attribute(path, "format_version", 2), "has format 2.*upgrade"),
+        (lambda path: set_attribute(path, "study", 3), "not a result of gwrm"),
+        (lambda path: set_attribute(path, "configuration", "[]"), "damaged"),
     ],
 )
 def test_a_file_that_cannot_be_read_gets_one_line(result, spoil, message):
     spoil(result.path)
     with pytest.raises(InputError, match=message) as refusal:
-        open_result(result.path)
+        gw.open(result.path)
     assert "run.h5" in str(refusal.value) and "\n" not in str(refusal.value)
+
+
+def test_zeros_in_the_structure_are_refused_and_hide_no_array(result, tmp_path):
+    """As an interrupted copy may leave them. In a heap of strings they can make HDF5 hang."""
+    whole, spoilt, refusals = result.path.read_bytes(), tmp_path / "spoilt.h5", 0
+    for start in [whole.index(b"GCOL") + 16, *range(0, len(whole) - 64, 397)]:
+        spoilt.write_bytes(whole[:start] + bytes(64) + whole[start + 64 :])
+        try:
+            assert list(dict(open_result(spoilt))) == list(result)
+        except InputError:
+            refusals += 1
+    assert refusals > 5
+
+
+def test_rows_beyond_4_gb_land_in_their_places(tmp_path):
+    """Only the last block is written, so the file is nearly all hole."""
+    study = Toy(6_000_000, width=100)
+    with closing(PartialFile(tmp_path / "big.h5", study.schema(), {}, False, False)) as file:
+        file.begin(study.items, study.block, 0)
+        last = range(study.items - 3, study.items)
+        rows, summary = Blocks(study, study.schema()).compute(last)
+        file.place(last, rows)
+        whole = {name: np.asarray(values) for name, values in study.finish(summary).items()}
+        file.publish(whole, root_attributes("toy", {}, {}))
+    assert file.target.stat().st_size > 2**32
+    np.testing.assert_array_equal(gw.open(file.target).read("value", np.s_[-3:]), rows["value"])
 
 
 def test_arrays_that_contradict_their_schema_are_refused():

@@ -1,3 +1,4 @@
+import pickle
 import sys
 import tracemalloc
 
@@ -7,11 +8,13 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from gwrm_hpc.errors import InputError
 from gwrm_hpc.parallel import progress
+from gwrm_hpc.parallel.stopping import StopRequest
 from gwrm_hpc.parallel.threads import THREAD_VARIABLES
 from gwrm_hpc.store import capacity, rows
 from gwrm_hpc.store.schema import Field, Schema
 from gwrm_hpc.studies.runner import run, run_alone
 from gwrm_hpc.studies.study import Block, Study, digest
+from gwrm_hpc.studies.worker import Blocks, Worker
 from tests.parallel.toy import Toy
 
 
@@ -79,6 +82,15 @@ def test_memory_does_not_grow_with_the_items_when_there_is_a_file(tmp_path):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < result.path.stat().st_size / 10
+
+
+def test_a_rank_that_cannot_reach_the_file_sends_bounded_messages():
+    study = Toy(10**6, block=1000, width=1000)
+    study.values = lambda index: np.zeros((len(index), 1000))
+    relay = Worker(Blocks(study, study.schema()), 1000, StopRequest(), place=None)
+    report = relay(range(1000))
+    assert 0 < len(pickle.dumps(report)) < 30e6  # of the task's 8 GB
+    assert [*report.done, *report.returned] == list(range(1000))
 
 
 def test_a_run_that_cannot_fit_is_refused_with_its_size(output, tmp_path):
