@@ -13,6 +13,7 @@ import psutil
 CHECKOUT = Path(__file__).resolve().parents[2]
 ON_OPEN_MPI = os.environ.get("GWRM_TEST_MPI") == "openmpi"
 
+OPEN_MPI = "libmpi.so.40"
 OPEN_MPI_SETTINGS = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
@@ -41,8 +42,9 @@ def launcher():
 
 
 def environment(**extra):
-    open_mpi = {**OPEN_MPI_SETTINGS, "MPI4PY_LIBMPI": "libmpi.so.40"} if ON_OPEN_MPI else {}
-    return {**os.environ, "PYTHONPATH": str(CHECKOUT), **open_mpi, **extra}
+    open_mpi = {**OPEN_MPI_SETTINGS, "MPI4PY_LIBMPI": OPEN_MPI} if ON_OPEN_MPI else {}
+    settings = {**os.environ, "PYTHONPATH": CHECKOUT, **open_mpi, **extra}
+    return {name: str(value) for name, value in settings.items()}
 
 
 @contextmanager

@@ -1,10 +1,13 @@
 """The runner under a real launcher."""
 
+import sys
+
 import pytest
 
 from gwrm_hpc.store.reading import open_result
 from gwrm_hpc.studies.runner import run_alone
-from tests.parallel.launch import ON_OPEN_MPI, script
+from tests.parallel import launch
+from tests.parallel.launch import ON_OPEN_MPI, OPEN_MPI, script
 from tests.parallel.toy import Toy, assert_identical
 
 
@@ -152,13 +155,30 @@ run(Toy())
 
 @pytest.mark.parametrize(
     ("variable", "cure"),
-    [("SLURM_STEP_NUM_TASKS", "srun --mpi=pmi2"), ("OMPI_COMM_WORLD_SIZE", "MPI4PY_LIBMPI")],
+    [
+        ("SLURM_STEP_NUM_TASKS", "srun --mpi=pmi2"),
+        ("OMPI_COMM_WORLD_SIZE", "this mpirun is Open MPI's"),
+        ("PMI_SIZE", "use the launcher that came with the library"),
+    ],
 )
 def test_tasks_that_mpi_does_not_see_stop_the_run_before_it_writes(tmp_path, variable, cure):
     outcome = script(tmp_path, "run(Toy(), 'run.h5')", **{variable: "4"})
     assert outcome.returncode == 2
-    assert f"started 4 tasks ({variable})" in outcome.stderr
     assert cure in outcome.stderr
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(not ON_OPEN_MPI, reason="needs a second MPI, which .ci/cluster brings")
+@pytest.mark.parametrize(
+    ("mpirun", "library"),
+    [("mpirun.openmpi", f"{sys.prefix}/lib/libmpi.so.12"), (f"{sys.prefix}/bin/mpirun", OPEN_MPI)],
+    ids=["Open MPI starts MPICH", "MPICH starts Open MPI"],
+)
+def test_the_other_librarys_launcher_is_refused_once(tmp_path, monkeypatch, mpirun, library):
+    monkeypatch.setattr(launch, "launcher", lambda: mpirun)
+    outcome = launch.command(tmp_path, "ensemble", "-o", "run.h5", ranks=2, MPI4PY_LIBMPI=library)
+    assert outcome.returncode == 2
+    assert outcome.stderr.count("gwrm: ") == outcome.stderr.count("MPI4PY_LIBMPI") == 1
     assert not list(tmp_path.iterdir())
 
 

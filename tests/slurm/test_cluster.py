@@ -12,7 +12,7 @@ import pytest
 
 from gwrm_hpc.store.reading import open_result
 from gwrm_hpc.studies.ensemble import ensemble
-from tests.parallel.launch import CHECKOUT, environment, wait_until
+from tests.parallel.launch import CHECKOUT, OPEN_MPI, environment, wait_until
 from tests.parallel.toy import assert_identical
 
 SCRIPTS = CHECKOUT / "slurm"
@@ -130,7 +130,10 @@ def test_the_asv_script_is_requeued_until_make_is_done(slurm, tmp_path):
     assert (tmp_path / "published").exists()
 
 
-def test_srun_without_an_mpi_plugin_is_refused_with_the_cure(slurm, tmp_path):
+@pytest.mark.parametrize("library", [None, OPEN_MPI])
+def test_srun_without_an_mpi_plugin_is_refused_with_the_cure(slurm, tmp_path, monkeypatch, library):
+    if library:
+        monkeypatch.setenv("MPI4PY_LIBMPI", library)
     outcome = slurm("srun", "--mpi=none", "-n", 2, "gwrm", "ensemble", "-o", "run.h5")
     assert outcome.returncode == 2
     assert outcome.stderr.count("use srun --mpi=pmi2") == 1
