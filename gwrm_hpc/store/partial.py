@@ -16,6 +16,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gwrm_hpc.errors import InputError
 from gwrm_hpc.parallel.tally import Node
 from gwrm_hpc.store.capacity import check_disk
@@ -125,6 +127,16 @@ class PartialFile:
         with self._writing():
             self._ballast.unlink(missing_ok=True)
         self._save()
+
+    def mapped(self) -> Arrays:
+        """The fields whose rows have fixed places, read from the disk on demand."""
+        fields, offsets = self._schema.fields, self._places.offsets
+        with self._writing():
+            return {
+                name: np.memmap(self._data, fields[name].stored_dtype, "r", offsets[name], shape)
+                for name, shape in self._schema.placed().items()
+                if 0 not in shape
+            }
 
     def publish(self, whole: Arrays, attributes: Mapping[str, Any]) -> None:
         self._stop_saver()

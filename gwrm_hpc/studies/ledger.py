@@ -69,7 +69,8 @@ class Ledger:
         if dealer.error:
             raise dealer.error
         if isinstance(output, RowsInMemory):
-            arrays = output.arrays() | study.finish(self.tally.total())
+            rows = output.arrays()
+            arrays = rows | study.finish(self.tally.total()) | study.review(rows)
             return make_result(study.name, configuration, schema, arrays, self._measured())
         if self.tally.missing():
             output.save()
@@ -82,7 +83,7 @@ class Ledger:
         self._lap()
         output.flush()
         self._totals["writing_seconds"] += self._lap()
-        finished = study.finish(self.tally.total())
+        finished = study.finish(self.tally.total()) | study.review(output.mapped())
         whole = {name: schema.fields[name].convert(values) for name, values in finished.items()}
         attributes = provenance(self._measured())
         output.publish(whole, root_attributes(study.name, configuration, attributes))

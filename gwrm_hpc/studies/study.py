@@ -70,6 +70,13 @@ class Study(ABC):
     def finish(self, summary: Arrays) -> Arrays:
         """The fields that are not streamed, from the summary of all items."""
 
+    def review(self, rows: Arrays) -> Arrays:
+        """More such fields, from the streamed ones of known shape.
+
+        Those may be maps of a file larger than memory, so read them in parts.
+        """
+        return {}
+
 
 def digest(array: NDArray[Any]) -> str:
     """What stands in a configuration for an array that is kept as a field."""

@@ -68,6 +68,12 @@ def test_items_may_span_several_dimensions(output):
     assert result["odd"].tolist() == [[0, 1, 0], [1, 0, 1]]
 
 
+def test_a_study_may_review_its_finished_rows(output):
+    study = Toy()
+    study.review = lambda rows: {"total": rows["value"][-1] * rows["index"][2]}
+    np.testing.assert_array_equal(run(study, output)["total"], 2 * np.sin(99 + np.arange(4) / 8))
+
+
 def test_rows_of_the_wrong_shape_are_never_written(output):
     study = Toy()
     study.values = lambda index: np.zeros((len(index), 5))
