@@ -12,7 +12,7 @@ from gwrm_hpc.store.writing import PathLike
 # Studies whose result is a function, and the class whose `_from_result` rebuilds it.
 _FUNCTIONS = {
     "solve": "solution.Solution",
-    "expand": "expand.Family",
+    "expand": "family.Family",
     "pde": "pde.PdeSolution",
 }
 

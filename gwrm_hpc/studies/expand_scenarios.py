@@ -1,0 +1,143 @@
+"""A box of parameters and start values, and the direct solutions at points in it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gwrm_hpc import checks
+from gwrm_hpc.chebyshev.basis import lobatto_nodes
+from gwrm_hpc.checks import Array
+from gwrm_hpc.errors import InputError, unknown
+from gwrm_hpc.integrators.adaptive import AdaptiveMethod
+from gwrm_hpc.integrators.propagator import Batch, Work, propagator
+from gwrm_hpc.models.model import Model, parameter_vector, start_vector
+
+MOST_RANGES = 3
+_NARROWEST = 1024  # doubles in a range
+_TIGHTEST_RTOL = 1e-14  # which leaves a factor of ten for the runs that check the others
+
+
+class Range(NamedTuple):
+    """The values of one argument of a series, which it maps to [-1, 1]."""
+
+    low: float
+    high: float
+
+    def at(self, unit: Array) -> Array:
+        """Measured from the nearer end, so that the ends are exact."""
+        half = (self.high - self.low) / 2
+        return np.where(unit < 0, self.low + half * (1 + unit), self.high - half * (1 - unit))
+
+    def unit(self, values: Array) -> Array:
+        return ((values - self.low) - (self.high - values)) / (self.high - self.low)
+
+    def nodes(self, degree: int) -> Array:
+        return self.at(lobatto_nodes(degree))
+
+    @property
+    def grain(self) -> float:
+        """The widest gap between neighbouring doubles."""
+        return float(np.spacing(max(abs(self.low), abs(self.high))))
+
+
+def checked_ranges(model: Model, over: Any) -> dict[str, Range]:
+    if not isinstance(over, Mapping) or not over:
+        raise InputError(f"over must give a range by name, as in {{'F': (7.9, 8.1)}}, not {over!r}")
+    if len(over) > MOST_RANGES:
+        raise InputError(f"a series takes at most {MOST_RANGES} ranges, not {len(over)}")
+    ranges, known = {}, (*model.parameters, *model.variables)
+    for name, given in over.items():
+        if name not in known:
+            raise unknown("parameter or variable", name, known)
+        ends = checks.finite_array(f"the range of {name}", given)
+        if ends.shape != (2,) or ends[0] >= ends[1]:
+            raise InputError(f"the range of {name} must be a low and a higher value, not {given!r}")
+        ranges[name] = extent = Range(*ends.tolist())
+        width = checks.finite(f"the width of the range of {name}", extent.high - extent.low)
+        if width < _NARROWEST * extent.grain:
+            raise InputError(f"the range of {name} is too narrow for double precision: {width:g}")
+    return ranges
+
+
+def tightened(method: AdaptiveMethod, factor: float) -> AdaptiveMethod:
+    atol = np.multiply(method.atol, factor).tolist()
+    return replace(method, rtol=max(method.rtol * factor, _TIGHTEST_RTOL), atol=atol)
+
+
+def finer(method: AdaptiveMethod) -> AdaptiveMethod:
+    """The method that measures the error of `method`."""
+    return replace(method, rtol=method.rtol / 10, atol=np.divide(method.atol, 10).tolist())
+
+
+def is_tightest(method: AdaptiveMethod) -> bool:
+    return method.rtol <= 1.01 * _TIGHTEST_RTOL
+
+
+class Scenarios:
+    """A point has one value for each range. Time rises here: a backward span is one in -t."""
+
+    def __init__(
+        self, model: Model, ranges: Mapping[str, Range], stops: Array, heading: float
+    ) -> None:
+        self.model, self.names, self.ranges = model, tuple(ranges), tuple(ranges.values())
+        self.stops, self.heading = stops, heading  # the ends of the span, and breakpoints
+        self.system = model._system if heading > 0 else model._system.reversed()
+        self._defaults = np.append(start_vector(model), parameter_vector(model))
+        self._columns = [(*model.variables, *model.parameters).index(name) for name in ranges]
+        self._counts = np.zeros(len(Work._fields), dtype=np.int64)
+
+    @property
+    def work(self) -> Work:
+        return Work(*self._counts.tolist())
+
+    def probes(self, count: int) -> Array:
+        """The corners, and `count` points that lie on no grid and are dense where nodes are."""
+        turns = np.outer(np.arange(1, count + 1), np.sqrt([2, 3, 7][: len(self.ranges)])) % 1
+        inner = [r.at(np.cos(np.pi * x)) for r, x in zip(self.ranges, turns.T, strict=True)]
+        return np.vstack([list(product(*self.ranges)), np.transpose(inner)])
+
+    def unit(self, points: Array) -> Array:
+        return np.transpose([r.unit(x) for r, x in zip(self.ranges, points.T, strict=True)])
+
+    def starts(self, points: Array) -> Array:
+        return self._inputs(points)[:, : self.system.size]
+
+    def run(self, method: AdaptiveMethod, points: Array, states: Array, times: Array) -> Batch:
+        """From `states` at the first of `times` to the last, sampled at all of them."""
+        parameters = self._inputs(points)[:, self.system.size :]
+        span = float(times[0]), float(times[-1])
+        batch = propagator(self.system, method).run(states, parameters, span, times)
+        self._counts += batch.counts.sum(axis=0)
+        return batch
+
+    def reach(self, method: AdaptiveMethod, points: Array, time: float) -> Ends:
+        """From the start of the span to `time`."""
+        count = len(points)
+        ends = Ends(self.starts(points), np.zeros(count, np.int8), np.full(count, time))
+        stops = np.append(self.stops[self.stops < time], time)
+        for k in range(len(stops) - 1):
+            alive = ends.status == 0
+            batch = self.run(method, points[alive], ends.states[alive], stops[k : k + 2])
+            ends.states[alive], ends.status[alive] = batch.final, batch.status
+            ends.reached[alive] = batch.reached
+        return ends
+
+    def named(self, point: Array) -> str:
+        return ", ".join(f"{name} = {x:.8g}" for name, x in zip(self.names, point, strict=True))
+
+    def _inputs(self, points: Array) -> Array:
+        inputs = np.tile(self._defaults, (len(points), 1))
+        inputs[:, self._columns] = points
+        return inputs
+
+
+class Ends(NamedTuple):
+    states: Array
+    status: NDArray[np.int8]
+    reached: Array
