@@ -11,9 +11,12 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
-from gwrm_hpc.chebyshev.basis import coefficients_to_values
+from gwrm_hpc.chebyshev.basis import coefficients_to_values, evaluate
 from gwrm_hpc.checks import Array
+
+_VALUES_AT_ONCE = 2**20
 
 
 def along(axis: int, matrix: Array, array: Array) -> Array:
@@ -49,6 +52,25 @@ def at_points(series: Array, points: Array) -> Array:
     return values.reshape(count, *kept)
 
 
+def at_pairs(series: Array, tau: Array, points: Array, which: NDArray[np.intp]) -> Array:
+    """The series at tau[i] and points[which[i]]. What many of them share is computed once."""
+    distinct, when = np.unique(tau, return_inverse=True)
+    few_times = len(distinct) < series.shape[1]
+    if few_times:
+        series = along(1, coefficients_to_values(distinct, series.shape[1] - 1), series)
+    states, order = np.empty((len(tau), len(series))), np.argsort(which, kind="stable")
+    batch = max(16, _VALUES_AT_ONCE * series.shape[-1] // series.size)
+    for first in range(0, len(order), batch):
+        chosen = order[first : first + batch]
+        used, where = np.unique(which[chosen], return_inverse=True)
+        table = at_points(series, points[used])
+        if few_times:
+            states[chosen] = table[where, :, when[chosen]]
+        else:
+            states[chosen] = evaluate(table[where], tau[chosen])
+    return states
+
+
 def chopped(series: Array, allowance: Array) -> tuple[Array, Array]:
     """The series without the top modes that it can spare, and a bound on what that changes.
 
@@ -76,7 +98,7 @@ def uniform_moments(series: Array, tau: Array) -> tuple[Array, Array]:
     basis = coefficients_to_values(tau, time_modes - 1)
     varying = terms[:, :, 1:].transpose(0, 2, 1)
     if len(tau) > time_modes:  # a square factor has the same norms, at less cost for each time
-        varying = np.linalg.qr(varying, mode="r")
+        varying = np.asarray(np.linalg.qr(varying, mode="r"))
     with np.errstate(over="ignore"):
         return basis @ terms[:, :, 0].T, np.square(varying @ basis.T).sum(axis=1).T
 

@@ -52,14 +52,11 @@ def expand(
     """
     began = time.monotonic()
     model = load_model(model)
-    middles = {name: sum(ends) / 2 for name, ends in checked_ranges(model, over).items()}
     if model.start is None and (start is None or isinstance(start, Mapping)):
-        start = {name: x for name, x in middles.items() if name in model.variables} | {
-            **(start or {})
-        }
-    expansion = Expansion(
-        model.with_values(parameters, start), span, over, method, breakpoints, rtol, atol, max_order
-    )
+        lows = {name: low for name, (low, _) in checked_ranges(model, over).items()}
+        start = {name: lows[name] for name in model.variables if name in lows} | dict(start or {})
+    model = model.with_values(parameters, start)
+    expansion = Expansion(model, span, over, method, breakpoints, rtol, atol, max_order)
     with one_thread():
         family = expansion.family(began)
     ending = expansion.march.ending
@@ -87,10 +84,9 @@ class Expansion:
         self.model, self.ranges = model, checked_ranges(model, over)
         self.method = adaptive(method)
         ends = checks.finite_array("span", span)
-        if ends.shape != (2,) or ends[0] == ends[1]:
-            raise InputError(f"span must be two different times, such as (0, 5), not {span!r}")
+        if ends.shape != (2,):
+            raise InputError(f"span must be a first and a last time, such as (0, 5), not {span!r}")
         self.first, self.last = ends.tolist()
-        checks.finite("the length of the span", self.last - self.first)
         self.method._check_span(self.first, self.last)
         self.breakpoints = checks.finite_array("breakpoints", breakpoints).ravel()
         self.rtol, self.atol = checks.positive("rtol", rtol), checks.finite_array("atol", atol)
@@ -100,20 +96,18 @@ class Expansion:
         for name, values in (("atol", self.atol), ("the method's atol", self.method.atol)):
             if np.shape(values) not in ((), (size,)):
                 raise InputError(f"{name} has {np.size(values)} values for {size} variables")
-        checks.positive("atol", self.atol.min())
+        checks.positive("atol", self.atol.min(initial=1.0))
         default = DEFAULT_MAX_ORDER[len(self.ranges)]
         self.max_order = (
             default if max_order is None else checks.integer("max_order", max_order, *_ORDERS)
         )
 
-        self.heading = 1.0 if self.last > self.first else -1.0
-        stops = np.unique(self.heading * np.clip(np.append(self.breakpoints, ends), *sorted(ends)))
-        self.scenarios = Scenarios(model, self.ranges, stops, self.heading)
+        self.scenarios = Scenarios(model, self.ranges, (self.first, self.last), self.breakpoints)
         self.march = March(self.scenarios, self.method, self.rtol, self.atol, self.max_order)
 
     @property
     def horizon(self) -> float:
-        return self.heading * self.march.ending.time + 0.0
+        return self.scenarios.callers_time(self.march.ending.time)
 
     def verdict(self) -> str:
         return (
@@ -138,7 +132,7 @@ class Expansion:
         edges, series, errors = [self.first], [], []
         for piece in self.march:
             kept, change = chopped(piece.series, SPARE * piece.tolerance)
-            edges.append(self.heading * piece.span.high + 0.0)
+            edges.append(self.scenarios.callers_time(piece.span.high))
             series.append(kept)
             errors.append(piece.error + change)
             self.march.kept_bytes += kept.nbytes

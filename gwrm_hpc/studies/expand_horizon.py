@@ -89,7 +89,7 @@ def _failure(grid: Grid, until: float) -> str | None:
     first = np.where(ends.status, ends.reached, np.inf).argmin()
     return (
         f"the scenario {scenarios.named(grid.points[first])} stopped at "
-        f"t = {scenarios.heading * ends.reached[first] + 0:.6g}: "
+        f"t = {scenarios.callers_time(ends.reached[first]):.6g}: "
         f"{Status(ends.status[first]).explanation}"
     )
 
@@ -109,15 +109,15 @@ def _kink(
         states = scenarios.reach(grid.method, points, time).states.T
         lines = np.split(states, _PARTS, axis=1)
         tails = [
-            tail(1, to_coefficients(*part), line, share=0.5)[:, 0]
-            for *part, line in zip(parts, nodes, lines, strict=True)
+            tail(1, to_coefficients(part, x), line, share=0.5)[:, 0]
+            for part, x, line in zip(parts, nodes, lines, strict=True)
         ]
         excess = (tails / tolerance(largest(states))).max(axis=1)
         # Amplified rounding would be rough in many parts alike.
         if excess.max() > max(0.01, 1000 * np.median(excess)):
             low, high = parts[excess.argmax()]
             return (
-                f"by t = {scenarios.heading * time + 0:.6g} the solution does not depend smoothly "
+                f"by t = {scenarios.callers_time(time):.6g} the solution does not depend smoothly "
                 f"on {name}: it has a kink or a jump between {name} = {low:.6g} and {high:.6g}"
             )
     return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,11 +15,17 @@ from gwrm_hpc.integrators.adaptive import AdaptiveMethod
 from gwrm_hpc.store.capacity import check_memory
 from gwrm_hpc.studies.expand_grid import TIME_DEGREE, Grid, Trial, working_bytes
 from gwrm_hpc.studies.expand_horizon import Cause, Ending, explain, may_have_kinks
-from gwrm_hpc.studies.expand_scenarios import Range, Scenarios, is_tightest, tightened
+from gwrm_hpc.studies.expand_scenarios import (
+    Range,
+    Scenarios,
+    is_tightest,
+    shortest_interval,
+    tightened,
+)
 
 # By the number of ranges.
 _FIRST_ORDER = {1: 16, 2: 8, 3: 5}
-DEFAULT_MAX_ORDER = {1: 256, 2: 64, 3: 24}
+DEFAULT_MAX_ORDER = {1: 256, 2: 96, 3: 32}
 
 # Shares of the tolerance. The rest is for the modes that are dropped before a series is kept.
 _FOR_TAILS, _FOR_DRIFT = 0.6, 0.3
@@ -27,7 +33,7 @@ SPARE = 1 - _FOR_TAILS - _FOR_DRIFT
 _SAFETY = 4.0  # the error that a tail or a drift is taken to stand for, as a multiple of it
 
 _FIRST_TIGHTENING, _TIGHTENING = 1e-3, 1e-2  # of the scenarios' tolerance
-_SHORTEST = 4096  # doubles in an interval, so that its nodes stay apart
+_ROUNDING = 32 * np.finfo(np.float64).eps  # of a series' value, relative to its size
 _HORIZON_PRECISION = 0.01  # of the time covered
 _STEPS_IN_AN_INTERVAL = 8  # of max_step, so that the nodes see whatever the steps must see
 
@@ -74,7 +80,7 @@ class March:
         grid, width = self._grid(stops[0]), (stops[-1] - stops[0]) / 64
         beyond: Trial | None = None  # the longest trial that the present obstacle has defeated
         while grid.time < stops[-1]:
-            shortest = _SHORTEST * np.spacing(max(abs(grid.time), 1e-15 * (stops[-1] - stops[0])))
+            shortest = shortest_interval(grid.time, stops[-1] - stops[0])
             end = self._end(grid.time, max(width, shortest))
             width = end - grid.time
             with np.errstate(over="ignore", invalid="ignore"):
@@ -160,7 +166,7 @@ class March:
 
     def _piece(self, trial: Trial) -> Piece:
         estimate = _SAFETY * (trial.tails.sum(axis=0) + trial.drift)
-        error = np.maximum(estimate, 2 * trial.missed)
+        error = np.maximum(estimate, 2 * trial.missed) + _ROUNDING * trial.size
         return Piece(trial.span, trial.series, error, self._tolerance(trial.size))
 
     def _grid(self, time: float) -> Grid:
@@ -168,11 +174,8 @@ class March:
 
     def _check_memory(self) -> None:
         size = working_bytes(self.scenarios.system.size, self._degrees) + 2 * self.kept_bytes
-        check_memory(size, _memory_advice(self._degrees))
-
-
-def _memory_advice(degrees: Sequence[int]) -> str:
-    return (
-        f"a series of order {' x '.join(map(str, degrees))} is too large, so lower max_order, "
-        "loosen the tolerance, or take fewer or narrower ranges"
-    )
+        check_memory(
+            size,
+            f"a series of order {' x '.join(map(str, self._degrees))} is too large, so loosen the "
+            "tolerance, lower max_order, or take fewer or narrower ranges",
+        )

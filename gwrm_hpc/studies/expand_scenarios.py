@@ -20,6 +20,7 @@ from gwrm_hpc.models.model import Model, parameter_vector, start_vector
 
 MOST_RANGES = 3
 _NARROWEST = 1024  # doubles in a range
+_SHORTEST = 4096  # doubles in a time interval, so that its nodes stay apart
 _TIGHTEST_RTOL = 1e-14  # which leaves a factor of ten for the runs that check the others
 
 
@@ -65,6 +66,22 @@ def checked_ranges(model: Model, over: Any) -> dict[str, Range]:
     return ranges
 
 
+def shortest_interval(time: float, span_length: float) -> float:
+    return float(_SHORTEST * np.spacing(max(abs(time), 1e-15 * span_length)))
+
+
+def stops_between(first: float, last: float, breakpoints: Array) -> Array:
+    """Rising times from `first` to `last`. Those too close to hold an interval count as one."""
+    length = checks.finite("the length of the span", last - first)
+    if length < shortest_interval(max(abs(first), abs(last)), length):
+        raise InputError(f"a span of length {length:g} is too short for a series in time")
+    stops = [first]
+    for time in np.unique(breakpoints).tolist():
+        if min(time - stops[-1], last - time) >= shortest_interval(time, length):
+            stops.append(time)
+    return np.array([*stops, last])
+
+
 def tightened(method: AdaptiveMethod, factor: float) -> AdaptiveMethod:
     atol = np.multiply(method.atol, factor).tolist()
     return replace(method, rtol=max(method.rtol * factor, _TIGHTEST_RTOL), atol=atol)
@@ -83,10 +100,15 @@ class Scenarios:
     """A point has one value for each range. Time rises here: a backward span is one in -t."""
 
     def __init__(
-        self, model: Model, ranges: Mapping[str, Range], stops: Array, heading: float
+        self,
+        model: Model,
+        ranges: Mapping[str, Range],
+        span: tuple[float, float],
+        breakpoints: Array,
     ) -> None:
         self.model, self.names, self.ranges = model, tuple(ranges), tuple(ranges.values())
-        self.stops, self.heading = stops, heading  # the ends of the span, and breakpoints
+        self.heading = heading = 1.0 if span[1] > span[0] else -1.0
+        self.stops = stops_between(heading * span[0], heading * span[1], heading * breakpoints)
         self.system = model._system if heading > 0 else model._system.reversed()
         self._defaults = np.append(start_vector(model), parameter_vector(model))
         self._columns = [(*model.variables, *model.parameters).index(name) for name in ranges]
@@ -127,6 +149,9 @@ class Scenarios:
             ends.states[alive], ends.status[alive] = batch.final, batch.status
             ends.reached[alive] = batch.reached
         return ends
+
+    def callers_time(self, time: float) -> float:
+        return self.heading * time + 0.0  # never -0.0
 
     def named(self, point: Array) -> str:
         return ", ".join(f"{name} = {x:.8g}" for name, x in zip(self.names, point, strict=True))

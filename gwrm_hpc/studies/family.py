@@ -12,8 +12,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike, NDArray
 
 from gwrm_hpc import checks
-from gwrm_hpc.chebyshev.basis import coefficients_to_values, evaluate
-from gwrm_hpc.chebyshev.multivariate import along, at_points, uniform_moments
+from gwrm_hpc.chebyshev.multivariate import at_pairs, at_points, uniform_moments
 from gwrm_hpc.chebyshev.piecewise import PiecewiseSeries
 from gwrm_hpc.checks import Array
 from gwrm_hpc.errors import InputError, unknown
@@ -23,15 +22,12 @@ from gwrm_hpc.store.schema import Field, Schema
 from gwrm_hpc.store.writing import PathLike
 from gwrm_hpc.studies.expand_scenarios import Range
 
-_VALUES_AT_ONCE = 2**20
 _SLACK = 4  # doubles by which a value that the caller computed may miss its range
 _MOST_DERIVATIVES = 8  # beyond which no digit is left
 
 _FIELDS = {
     "variable": Field(("variable",), "name of each variable", "str"),
-    "parameter": Field(
-        ("parameter",), "name of each parameter or start value in the series", "str"
-    ),
+    "parameter": Field(("parameter",), "name of each parameter or start value", "str"),
     "low": Field(("parameter",), "lower end of its range"),
     "high": Field(("parameter",), "upper end of its range"),
     "edge": Field(("edge",), "times at which the intervals meet"),
@@ -39,9 +35,7 @@ _FIELDS = {
     "reason": Field((), "why the series ends there", "str"),
     "argument": Field(("argument",), "t, and then the parameters", "str"),
     "order": Field(("interval", "argument"), "degree of the series in each argument", "int64"),
-    "series": Field(
-        ("term", "variable"), "Chebyshev coefficients, interval by interval in C order"
-    ),
+    "series": Field(("term", "variable"), "Chebyshev coefficients of each interval, in C order"),
     "error": Field(("interval", "variable"), "estimated largest error, over all the ranges"),
     "counter": Field(("counter",), "name of each work count", "str"),
     "work": Field(("counter",), "work counts, summed over the scenarios", "int64"),
@@ -77,14 +71,11 @@ class Family:
 
     def __call__(self, times: ArrayLike, /, **values: ArrayLike) -> Array:
         given, points = self._times(times), self._points(values)
-        numbers = [
-            np.arange(np.prod(s, dtype=int)).reshape(s) for s in (given.shape, points.shape[:-1])
-        ]
-        when, where = _broadcast(numbers)
+        when, where = _broadcast([_numbered(given), _numbered(points[..., 0])])
         states = np.empty((*when.shape, len(self.variables)))
         flat, points = states.reshape(-1, states.shape[-1]), points.reshape(-1, len(self.over))
         for piece, chosen, tau in self._by_interval(given.ravel()[when.ravel()]):
-            flat[chosen] = _evaluated(self.coefficients[piece], tau, points, where.flat[chosen])
+            flat[chosen] = at_pairs(self.coefficients[piece], tau, points, where.flat[chosen])
         return states
 
     def scenario(self, /, **values: float) -> PiecewiseSeries:
@@ -137,6 +128,14 @@ class Family:
             f"to {self.horizon:g}: {len(self.coefficients)} intervals>"
         )
 
+    def _part(self, variables: slice = slice(None), first_interval: int = 0) -> Family:
+        part, kept = copy(self), self.coefficients[first_interval:]
+        part.variables, part.edges = self.variables[variables], self.edges[-len(kept) - 1 :]
+        part.coefficients = tuple(series[variables] for series in kept)
+        part.span = float(part.edges[0]), self.horizon
+        part._errors = self._errors[first_interval:, variables]
+        return part
+
     def _moments(self, times: ArrayLike) -> Array:
         given = self._times(times)
         moments = np.empty((2, given.size, len(self.variables)))
@@ -185,16 +184,11 @@ class Family:
     def _result(self) -> Result:
         low, high = zip(*self.over.values(), strict=True)
         terms = [series.reshape(len(series), -1).T for series in self.coefficients]
-        arrays = {
-            "variable": self.variables,
-            "parameter": tuple(self.over),
-            "low": low,
-            "high": high,
-        }
-        arrays |= {"edge": self.edges, "horizon": self.horizon, "reason": self._reason}
-        arrays |= {"argument": ("t", *self.over), "series": np.concatenate(terms)}
+        arrays: dict[str, Any] = {"variable": self.variables, "parameter": tuple(self.over)}
+        arrays |= {"low": low, "high": high, "argument": ("t", *self.over), "edge": self.edges}
+        arrays |= {"horizon": self.horizon, "reason": self._reason, "error": self._errors}
         arrays["order"] = np.array([series.shape[1:] for series in self.coefficients]) - 1
-        arrays |= {"error": self._errors, "counter": Work._fields, "work": self.work}
+        arrays |= {"series": np.concatenate(terms), "counter": Work._fields, "work": self.work}
         return make_result("expand", self.configuration, _SCHEMA, arrays, self._measured)
 
     @classmethod
@@ -219,30 +213,15 @@ class Family:
         )
 
 
+def _numbered(array: Array) -> NDArray[np.intp]:
+    return np.arange(array.size).reshape(array.shape)
+
+
 def _broadcast(arrays: Sequence[NDArray[Any]]) -> Sequence[NDArray[Any]]:
     try:
         return np.broadcast_arrays(*arrays)
     except ValueError:
         shapes = " and ".join(str(array.shape) for array in arrays)
         raise InputError(
-            f"shapes {shapes} do not broadcast; for every time in every scenario, pass times[:, None]"
+            f"shapes {shapes} do not broadcast; for all times in each scenario, use times[:, None]"
         ) from None
-
-
-def _evaluated(series: Array, tau: Array, points: Array, which: NDArray[np.intp]) -> Array:
-    """The series at tau[i] and points[which[i]]. What many of them share is computed once."""
-    distinct, when = np.unique(tau, return_inverse=True)
-    few_times = len(distinct) < series.shape[1]
-    if few_times:
-        series = along(1, coefficients_to_values(distinct, series.shape[1] - 1), series)
-    states, order = np.empty((len(tau), len(series))), np.argsort(which, kind="stable")
-    batch = max(16, _VALUES_AT_ONCE * series.shape[-1] // series.size)
-    for first in range(0, len(order), batch):
-        chosen = order[first : first + batch]
-        used, where = np.unique(which[chosen], return_inverse=True)
-        table = at_points(series, points[used])
-        if few_times:
-            states[chosen] = table[where, :, when[chosen]]
-        else:
-            states[chosen] = evaluate(table[where], tau[chosen])
-    return states
