@@ -85,7 +85,7 @@ class Grid:
         values = np.ascontiguousarray(batch.states[probes:].T).reshape(shape)
         matrices = [to_coefficients(span, times), *self._matrices]
         series, size = transformed(matrices, values), largest(values)
-        tails = [tail(axis, m, values, self._tail_share) for axis, m in enumerate(matrices, 1)]
+        tails = [_tail(axis, m, values, self._tail_share) for axis, m in enumerate(matrices, 1)]
 
         truth = exact.states.T  # (variables, times, probes)
         to_dense = coefficients_to_values(span.unit(dense_times), TIME_DEGREE)
@@ -115,7 +115,7 @@ def to_coefficients(extent: Range, nodes: Array) -> Array:
     return values_to_coefficients(extent.unit(nodes))
 
 
-def tail(axis: int, matrix: Array, values: Array, share: float) -> Array:
+def _tail(axis: int, matrix: Array, values: Array, share: float) -> Array:
     """The summed size of the top `share` of the modes along one axis, at each node of the others.
 
     At least two modes count, since every other one vanishes for a symmetric function.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
@@ -15,14 +14,15 @@ from gwrm_hpc.integrators.status import Status
 from gwrm_hpc.models.expression import in_order
 from gwrm_hpc.models.operations import COMPARISONS
 from gwrm_hpc.models.system import System
-from gwrm_hpc.studies.expand_grid import Grid, Trial, tail, to_coefficients
-from gwrm_hpc.studies.expand_scenarios import Range
+from gwrm_hpc.studies.expand_grid import Grid, Trial, to_coefficients
+from gwrm_hpc.studies.expand_scenarios import TIGHTEST_RTOL, Range, tightened
 
 _NOT_ANALYTIC = {
     *("abs", "sign", "floor", "ceil", "min", "max", "where", *COMPARISONS),
     *("sqrt", "cbrt", "asin", "acos", "acosh", "atan2", "hypot"),
 }
 _PARTS, _PART_DEGREE = 61, 32  # of a range that is searched for a kink; no edge is at its middle
+_SLOW_FALL = 0.05  # from the upper three quarters of a part's modes to the upper half
 
 
 class Cause(Enum):
@@ -55,9 +55,7 @@ def may_have_kinks(system: System) -> bool:
     )
 
 
-def explain(
-    cause: Cause, grid: Grid, end: float, beyond: Trial | None, tolerance: Callable[[Array], Array]
-) -> Ending:
+def explain(cause: Cause, grid: Grid, end: float, beyond: Trial | None) -> Ending:
     """Look past the time of `grid`, from which no interval to `end` could be resolved.
 
     A blow-up or a kink spoils the series some time before it is plain to see, and at first looks
@@ -69,7 +67,7 @@ def explain(
         return Ending(grid.time, Cause.FAILURE, reason)
     if beyond and may_have_kinks(grid.scenarios.system):
         later = min(stops[-1], max(beyond.span.high, grid.time + covered / 20))
-        if reason := _kink(grid, beyond.roughest, later, tolerance):
+        if reason := _kink(grid, beyond.roughest, later):
             return Ending(grid.time, Cause.KINK, reason)
     reasons = {
         Cause.ORDER: f"order {max(grid.degrees)} no longer resolves the range",
@@ -94,28 +92,24 @@ def _failure(grid: Grid, until: float) -> str | None:
     )
 
 
-def _kink(
-    grid: Grid, through: Array, time: float, tolerance: Callable[[Array], Array]
-) -> str | None:
-    """Cut a line along each range into small parts. Only a kink leaves one of them unresolved."""
-    scenarios = grid.scenarios
+def _kink(grid: Grid, through: Array, time: float) -> str | None:
+    """Cut a line along each range into small parts. Only at a kink do their modes fall slowly."""
+    scenarios, method = grid.scenarios, tightened(grid.method, TIGHTEST_RTOL / grid.method.rtol)
     for axis, (name, extent) in enumerate(zip(scenarios.names, scenarios.ranges, strict=True)):
         parts = [Range(*ends) for ends in pairwise(extent.nodes(_PARTS))]
-        nodes = [part.nodes(_PART_DEGREE) for part in parts]
+        nodes = np.array([part.nodes(_PART_DEGREE) for part in parts])
         if not np.diff(nodes).all():
             continue
-        points = np.tile(through[axis], (np.size(nodes), 1))
-        points[:, axis] = np.ravel(nodes)
-        states = scenarios.reach(grid.method, points, time).states.T
-        lines = np.split(states, _PARTS, axis=1)
-        tails = [
-            tail(1, to_coefficients(part, x), line, share=0.5)[:, 0]
-            for part, x, line in zip(parts, nodes, lines, strict=True)
-        ]
-        excess = (tails / tolerance(largest(states))).max(axis=1)
-        # Amplified rounding would be rough in many parts alike.
-        if excess.max() > max(0.01, 1000 * np.median(excess)):
-            low, high = parts[excess.argmax()]
+        points = np.tile(through[axis], (nodes.size, 1))
+        points[:, axis] = nodes.ravel()
+        states = scenarios.reach(method, points, time).states.reshape(*nodes.shape, -1)
+        modes = np.abs(np.array(list(map(to_coefficients, parts, nodes))) @ states)
+        middle, top = (modes[:, _PART_DEGREE // n :].sum(axis=1) for n in (4, 2))
+        # The scenarios' own errors do not fall either, but they are alike in many parts.
+        noise = 1000 * (np.median(top, axis=0) + method.atol + method.rtol * largest(states.T))
+        roughness = np.where(top > _SLOW_FALL * middle, top / noise, 0).max(axis=1)
+        if roughness.max() > 1:
+            low, high = parts[roughness.argmax()]
             return (
                 f"by t = {scenarios.callers_time(time):.6g} the solution does not depend smoothly "
                 f"on {name}: it has a kink or a jump between {name} = {low:.6g} and {high:.6g}"

@@ -105,7 +105,7 @@ class March:
                 beyond = beyond or trial
             near = 0 if cause is Cause.TIME else _HORIZON_PRECISION * (grid.time - stops[0])
             if width <= max(2 * shortest, near):
-                self.ending = explain(cause, grid, end, beyond, self._tolerance)
+                self.ending = explain(cause, grid, end, beyond)
                 return
             if trial and cause is Cause.TIME:
                 width *= min(0.7, self._stretch(trial))

@@ -21,7 +21,7 @@ from gwrm_hpc.models.model import Model, parameter_vector, start_vector
 MOST_RANGES = 3
 _NARROWEST = 1024  # doubles in a range
 _SHORTEST = 4096  # doubles in a time interval, so that its nodes stay apart
-_TIGHTEST_RTOL = 1e-14  # which leaves a factor of ten for the runs that check the others
+TIGHTEST_RTOL = 1e-14  # which leaves a factor of ten for the runs that check the others
 
 
 class Range(NamedTuple):
@@ -84,7 +84,7 @@ def stops_between(first: float, last: float, breakpoints: Array) -> Array:
 
 def tightened(method: AdaptiveMethod, factor: float) -> AdaptiveMethod:
     atol = np.multiply(method.atol, factor).tolist()
-    return replace(method, rtol=max(method.rtol * factor, _TIGHTEST_RTOL), atol=atol)
+    return replace(method, rtol=max(method.rtol * factor, TIGHTEST_RTOL), atol=atol)
 
 
 def finer(method: AdaptiveMethod) -> AdaptiveMethod:
@@ -93,7 +93,7 @@ def finer(method: AdaptiveMethod) -> AdaptiveMethod:
 
 
 def is_tightest(method: AdaptiveMethod) -> bool:
-    return method.rtol <= 1.01 * _TIGHTEST_RTOL
+    return method.rtol <= 1.01 * TIGHTEST_RTOL
 
 
 class Scenarios:

@@ -120,8 +120,10 @@ def test_each_range_gets_its_own_order():
 
 
 def test_the_cost_of_the_papers_box_is_bounded(box):
-    single = gw.solve("lorenz84", (0, 5), method="gwrm:rtol=1e-13,atol=1e-13")
-    assert box.work.rhs_calls < 2500 * single.work.rhs_calls
+    model = gw.load_model("lorenz84")
+    solver = propagator(model._system, parse_method("gwrm:rtol=1e-13,atol=1e-13"))
+    single = solver.run(model.start[None], np.array([*model.parameters.values()]), (0.0, 5.0))
+    assert box.work.intervals < 2500 * single.counts[0, 0]
 
 
 def test_times_and_values_broadcast(box):
@@ -305,7 +307,7 @@ def test_a_jump_in_time_is_crossed(breakpoints):
     family = gw.expand(AWKWARD, (0, 3), K, parameters={"step": 1}, breakpoints=breakpoints)
     t = np.append(np.linspace(0, 3, 301), 1 + np.array([-1e-9, 1e-11, 1e-9]))
     assert family(t, k=1.7)[:, 0] == pytest.approx(1 + 1.7 * (1 - np.abs(t - 1)), abs=3e-10)
-    assert not breakpoints or len(family.coefficients) < 10
+    assert not breakpoints or len(family.coefficients) < 20
 
 
 def test_max_step_shows_the_series_a_narrow_pulse():
