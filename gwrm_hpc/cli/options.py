@@ -53,15 +53,23 @@ def model(body: Body) -> Body:
     return with_model
 
 
+def parameter_values(model: Model, option: str, given: list[Any]) -> dict[str, float]:
+    """A repeatable option's values by parameter: the study file's, and then the flags'."""
+    from gwrm_hpc.models.text import match_keys
+
+    found: dict[str, float] = {}
+    for place, values in layers(option, given):
+        with blaming(place):
+            found |= match_keys(values, model.parameters, "parameter")
+    return found
+
+
 def _changed(model: Model, parameters: list[Any], start: list[Any]) -> Model:
     """A flag replaces only the names that it gives, so the study file's others stand."""
     from gwrm_hpc.models.model import start_vector
     from gwrm_hpc.models.text import match_keys
 
-    changes: dict[str, float] = {}
-    for place, values in layers("parameters", parameters):
-        with blaming(place):
-            changes |= match_keys(values, model.parameters, "parameter")
+    changes = parameter_values(model, "parameters", parameters)
     state: dict[str, float] = {}
     for place, values in layers("start", start):
         with blaming(place):

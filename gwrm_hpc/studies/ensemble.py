@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
@@ -11,25 +12,22 @@ from numpy.typing import ArrayLike
 
 from gwrm_hpc import checks
 from gwrm_hpc.checks import Array
-from gwrm_hpc.errors import InputError
 from gwrm_hpc.integrators.catalogue import parse_method
 from gwrm_hpc.integrators.method import Method
 from gwrm_hpc.integrators.propagator import Batch, Work, propagator
 from gwrm_hpc.integrators.status import Status
 from gwrm_hpc.models.loading import load_model
-from gwrm_hpc.models.model import Model, Start, describe, parameter_vector, start_vector
-from gwrm_hpc.store.result import Result
+from gwrm_hpc.models.model import Model, Start
 from gwrm_hpc.store.schema import Arrays, Schema
 from gwrm_hpc.store.writing import PathLike
-from gwrm_hpc.studies import moments
-from gwrm_hpc.studies.ensemble_fields import KEPT, ensemble_schema
-from gwrm_hpc.studies.perturbations import uniform_draws
-from gwrm_hpc.studies.predictability import saturation
+from gwrm_hpc.studies import ensemble_fields, moments, predictability, scores
+from gwrm_hpc.studies.ensemble_result import EnsembleResult
+from gwrm_hpc.studies.ensemble_scenarios import Scenarios
 from gwrm_hpc.studies.runner import RunOptions, run
-from gwrm_hpc.studies.study import Block, Study, digest
+from gwrm_hpc.studies.study import Block, Study
 
-_SLOPES_IN_A_BLOCK = 2**25  # of single variables: some 15 ms, which dwarfs the cost of dealing
-_BYTES_IN_A_BLOCK = 2**22
+_SLOPES_IN_A_BLOCK = 2**27  # of single variables: some 40 ms, against 0.3 ms of Python
+_BYTES_IN_A_BLOCK = 30 * 2**20  # from 32 MiB on, glibc maps fresh pages for every block
 _LARGEST_BLOCK = 4096
 _WIDEST_VECTOR = 16
 
@@ -49,21 +47,48 @@ def ensemble(
     *,
     parameters: Mapping[str, float] | None = None,
     start: Start = None,
+    perturb: str = "uniform",
+    parameter_spread: Mapping[str, float] | None = None,
+    transient: float | None = None,
+    truth: str | Start = None,
+    truth_parameters: Mapping[str, float] | None = None,
+    horizon_error: float | None = None,
     **options: Unpack[RunOptions],
-) -> Result:
+) -> EnsembleResult:
     """Integrate a base run and `members` perturbed ones from 0 to `time`.
 
     Each component of a member's start is the base's plus a uniform draw from (0,
-    `perturbation`), unless `starts` gives them as a (members, variables) array. The statistics
-    are taken at `samples` even times, over the members that reach the end. `keep` is "states",
-    "series", "final" or "statistics".
+    `perturbation`). `perturb` may instead be "gaussian", "bred:vectors=4,cycles=20" or
+    "singular:vectors=1,time=1", or `starts` may give them as a (members, variables) array.
+    `parameter_spread` gives parameters a standard deviation over the members. The base run begins
+    `transient` before t = 0: by default 10 for bred vectors, which grow in it, and otherwise 0.
+
+    The statistics are taken at `samples` even times, over the members that reach the end. The
+    horizon is the first at which their rms distance from the base run reaches `horizon_error`.
+    A `truth` ("drawn", "base" or a start, with any `truth_parameters`) adds the error of the
+    mean, CRPS and the rank histogram. `keep` is "states", "series", "final" or "statistics".
 
     Under a launcher the ranks of `comm`, by default all, share the members. The numbers do not
     depend on how many ranks there are. Reference: Scheffel, Lindvall and Yik, section 5.
     """
-    model = load_model(model).with_values(parameters, start)
-    study = Ensemble(model, time, members, perturbation, seed, starts, samples, keep, method)
-    return run(study, output, comm, **options)
+    study = Ensemble(
+        load_model(model).with_values(parameters, start),
+        time,
+        members,
+        samples,
+        keep,
+        method,
+        horizon_error,
+        perturbation=perturbation,
+        seed=seed,
+        starts=starts,
+        perturb=perturb,
+        parameter_spread=parameter_spread,
+        transient=transient,
+        truth=truth,
+        truth_parameters=truth_parameters,
+    )
+    return EnsembleResult._from_result(run(study, output, comm, **options))
 
 
 class Ensemble(Study):
@@ -74,128 +99,136 @@ class Ensemble(Study):
         model: Model,
         time: float = 50,
         members: int = 250,
-        perturbation: float = 0.01,
-        seed: int = 0,
-        starts: ArrayLike | None = None,
         samples: int = 501,
         keep: str = "states",
         method: Method | str = "gwrm",
+        horizon_error: float | None = None,
+        **of_scenarios: Any,
     ) -> None:
+        self.scenarios = scenarios = Scenarios(model, **of_scenarios)
+        self.model, given = scenarios.model, scenarios.given
         self.time = checks.positive("time", time)
-        self.perturbation = checks.non_negative("perturbation", perturbation)
-        self.seed = checks.integer("seed", seed, 0)
+        self.items = checks.integer("members", members, 1) if given is None else len(given)
         self.samples = checks.integer("samples", samples, 2)
-        self.keep = checks.choice("keep", keep, tuple(KEPT))
-        self.starts = None if starts is None else checked_starts(model, starts)
-        self.items = (
-            checks.integer("members", members, 1) if self.starts is None else len(self.starts)
+        self.keep = checks.choice("keep", keep, tuple(ensemble_fields.KEPT))
+        self.horizon_error = (
+            None if horizon_error is None else checks.positive("horizon_error", horizon_error)
         )
-        if model.start is None and self.starts is not None:
-            model = model.with_values(start=self.starts.mean(axis=0))
-        self.model, self.base_start = model, start_vector(model)
-        self.parameters = parameter_vector(model)
         self.method = parse_method(method)
-        self.method._check_span(0.0, self.time)
-        self.modes = self.method._stepper(model._system).modes
+        self.method._check_span(-scenarios.transient, self.time)
+        self.modes = self.method._stepper(self.model._system).modes
+        self.scored = scenarios.truth is not None
 
     def configuration(self) -> dict[str, Any]:
-        return {
-            "model": describe(self.model),
+        return self.scenarios.configuration() | {
             "time": self.time,
             "members": self.items,
-            "perturbation": self.perturbation,
-            "seed": self.seed,
-            "starts": None if self.starts is None else digest(self.starts),
             "samples": self.samples,
             "keep": self.keep,
             "method": str(self.method),
+            "horizon_error": self.horizon_error,
         }
 
     def schema(self) -> Schema:
-        lengths = {"member": self.items, "time": self.samples, "mode": self.modes}
-        lengths |= {"variable": len(self.base_start), "counter": len(Work._fields)}
-        return ensemble_schema(self._kept(), lengths)
-
-    def _kept(self) -> set[str]:
-        """Given starts are always kept, since the file could not repeat its run without them."""
-        return {*KEPT[self.keep], *(() if self.starts is None else ("start",))}
+        return ensemble_fields.schema(
+            self.scenarios, self.keep, member=self.items, time=self.samples, mode=self.modes
+        )
 
     def prepare(self) -> None:
         self.times = np.linspace(0.0, self.time, self.samples)
+        self.scenarios.prepare(self.method)
+        moments.prepare()
         self.propagator = propagator(self.model._system, self.method)
         guides = self.propagator.stepper.guided is not None
-        self.base = self._integrate(self.base_start[None], series=guides)
+        self.base = self._integrate(self.scenarios.base[None], self.scenarios.parameters, guides)
+        if self.scored:
+            start, parameters = self.scenarios.true_run()
+            self.truth = self._integrate(start[None], parameters)
         if self.base.pieces is not None:
             self.propagator = self.propagator.guided_by(self.base.pieces)
 
     def block_size(self) -> int:
         """From the base run's work counts, which unlike its time are the same on every rank."""
-        work, size = Work(*self.base.counts[0].tolist()), len(self.base_start)
-        values = self.samples + (work.intervals * self.modes if self.keep == "series" else 0)
-        by_work = max(_WIDEST_VECTOR, _SLOPES_IN_A_BLOCK // (work.rhs_calls * size))
-        members = min(by_work, _LARGEST_BLOCK, max(1, _BYTES_IN_A_BLOCK // (8 * size * values)))
+        states = self.base.states[0]
+        if self.scored:
+            return scores.group_size(states.size)
+        slopes = max(1, self._base_work().rhs_calls) * states.shape[1]
+        by_work = max(_WIDEST_VECTOR, _SLOPES_IN_A_BLOCK // slopes)
+        by_size = max(1, _BYTES_IN_A_BLOCK // (states.nbytes + self._series_bytes()))
+        members = min(by_work, by_size, _LARGEST_BLOCK)
         return members - members % _WIDEST_VECTOR or members
 
+    def appended_bytes(self) -> int:
+        return self.items * self._series_bytes()
+
     def compute(self, items: range) -> Block:
-        starts = self._starts_of(items)
-        batch = self._integrate(starts, series=self.keep == "series")
-        status = batch.status
-        failed = np.flatnonzero(status)
-        rows: Arrays = {"start": starts, "final": batch.final, "state": batch.states}
-        rows["status"] = status
-        if (pieces := batch.pieces) is not None:
-            rows["interval_count"] = np.bincount(pieces.member, minlength=len(items))
-            rows |= {"interval_start": pieces.start, "interval_end": pieces.end}
-            rows["series"] = pieces.series
-        rows = {name: rows[name] for name in self._kept()}
-        rows |= {"failed_member": items.start + failed, "failed_status": status[failed]}
-        rows["failed_time"] = batch.reached[failed]
-        successful = batch.states[status == 0] if len(failed) else batch.states
-        return Block(rows, moments.moments_of(successful) | {"work": batch.counts.sum(axis=0)})
+        starts, parameters = self.scenarios.members(items)
+        batch = self._integrate(starts, parameters, series=self.keep == "series")
+        rows = ensemble_fields.rows_of(items, starts, parameters, batch)
+        states = _successful(batch)
+        summary = moments.moments_of(states) | {"work": batch.counts.sum(axis=0)}
+        if self.scored:
+            group = states
+            if self.scenarios.given is not None and len(items) < self.items:
+                group = _successful(self._integrate(self._shuffled[items], parameters))
+            summary |= scores.sums_of(states, self.truth.states[0], group)
+        kept = ensemble_fields.streamed(self.scenarios, self.keep)
+        return Block({name: rows[name] for name in kept}, summary)
 
     def combine(self, earlier: Arrays, later: Arrays) -> Arrays:
-        return moments.merged(earlier, later) | {"work": earlier["work"] + later["work"]}
+        summary = moments.merged(earlier, later) | {"work": earlier["work"] + later["work"]}
+        return summary | (scores.merged(earlier, later) if self.scored else {})
 
+    @np.errstate(over="ignore", invalid="ignore")
     def finish(self, summary: Arrays) -> Arrays:
-        base, base_status = self.base.states[0], Status(self.base.status[0])
-        if base_status:
-            warnings.warn(
-                f"the base run failed at t = {self.base.reached[0]:.6g}, and error_growth is NaN "
-                f"from there on: {base_status.explanation}",
-                RuntimeWarning,
-                stacklevel=1,
-            )
-        mean, variance = moments.mean(summary), moments.variance(summary, ddof=0)
-        with np.errstate(over="ignore"):
-            error_growth = (mean - base) ** 2 + variance
-        saturation_time, saturation_level = saturation(self.times, error_growth, mean, variance)
-        return {
+        count, base = int(summary["count"]), self.base.states[0]
+        mean, variance = moments.mean_less(summary, 0.0), moments.variance(summary, ddof=0)
+        growth = moments.mean_less(summary, base) ** 2 + variance
+        fields: dict[str, Any] = {
+            **ensemble_fields.labels(self.scenarios),
+            **predictability.measures(self.times, growth, mean, variance, self.horizon_error),
             "time": self.times,
-            "variable": np.array(self.model.variables),
             "base": base,
-            "base_status": np.array(base_status),
-            "error_growth": error_growth,
+            "base_status": _reported_status(self.base, "base", "error_growth is"),
+            "error_growth": growth,
             "mean": mean,
             "spread": np.sqrt(moments.variance(summary, ddof=1)),
-            "saturation_time": np.array(saturation_time),
-            "saturation_level": np.array(saturation_level),
-            "failures": self.items - summary["count"],
-            "counter": np.array(Work._fields),
+            "failures": self.items - count,
             "work": summary["work"],
         }
+        if self.scored:
+            truth = fields["truth"] = self.truth.states[0]
+            fields["truth_status"] = _reported_status(self.truth, "truth", "the scores are")
+            fields["mean_error"] = moments.mean_less(summary, truth)
+            fields |= scores.finished(summary, count, truth, scores.histogram_bins(self.items))
+        return fields
 
-    def _starts_of(self, items: range) -> Array:
-        if self.starts is not None:
-            return self.starts[items.start : items.stop].copy()
-        draws = uniform_draws(self.seed, items, len(self.base_start))
-        return self.base_start + self.perturbation * draws
+    def _integrate(self, starts: Array, parameters: Array, series: bool = False) -> Batch:
+        return self.propagator.run(starts, parameters, (0.0, self.time), self.times, series)
 
-    def _integrate(self, starts: Array, series: bool) -> Batch:
-        return self.propagator.run(starts, self.parameters, (0.0, self.time), self.times, series)
+    @cached_property
+    def _shuffled(self) -> Array:
+        """Given starts may be in order, and neighbours would then be too alike to pair for CRPS."""
+        assert self.scenarios.given is not None
+        return np.random.default_rng(self.scenarios.seed).permutation(self.scenarios.given)
+
+    def _base_work(self) -> Work:
+        return Work(*self.base.counts[0].tolist())
+
+    def _series_bytes(self) -> int:
+        """Kept of a member that takes as many intervals as the base run."""
+        intervals = self._base_work().intervals if self.keep == "series" else 0
+        return 8 * intervals * (2 + len(self.model.variables) * self.modes)
 
 
-def checked_starts(model: Model, starts: ArrayLike) -> Array:
-    array, size = checks.finite_array("starts", starts), len(model.variables)
-    if array.ndim != 2 or array.shape[1] != size or len(array) == 0:
-        raise InputError(f"starts must have the shape (members, {size}), not {array.shape}")
-    return array
+def _successful(batch: Batch) -> Array:
+    failed = batch.status != 0
+    return batch.states[~failed] if failed.any() else batch.states
+
+
+def _reported_status(single: Batch, name: str, lost: str) -> int:
+    if status := int(single.status[0]):
+        message = f"the {name} run failed at t = {single.reached[0]:.6g}, and {lost} NaN"
+        explanation = Status(status).explanation
+        warnings.warn(f"{message} from there on: {explanation}", RuntimeWarning, stacklevel=1)
+    return status

@@ -1,47 +1,120 @@
-"""Means and variances over members, gathered block by block without cancellation."""
+"""Means and variances over members, gathered block by block without cancellation.
+
+A mean is held as an `origin`, which is one member, and an `offset` from it. Members that agree
+to twelve digits then still have all the digits of their spread.
+"""
 
 from __future__ import annotations
+
+from functools import cache
 
 import numpy as np
 
 from gwrm_hpc.checks import Array
+from gwrm_hpc.jit import host
+from gwrm_hpc.jit.kernel import Kernel
+from gwrm_hpc.jit.language import (
+    Doubles,
+    Frame,
+    device,
+    gather,
+    lane_count,
+    lane_index,
+    load,
+    minimum,
+    store,
+)
+from gwrm_hpc.jit.recipe import Recipe
+from gwrm_hpc.models.expression import TIME
+from gwrm_hpc.models.system import System
 from gwrm_hpc.store.schema import Arrays
 
-_VALUES_AT_ONCE = 2**15  # the deviations then stay in the processor's cache
+_NAMES = ("count", "origin", "offset", "squares")
+_ROWS_AT_ONCE = 8  # about as many streams as a processor can prefetch
+
+
+def prepare() -> None:
+    """Compile or load the kernel now, so that the first block is not charged for it."""
+    _kernel(host.target())
 
 
 def moments_of(members: Array) -> Arrays:
     """The count, the mean, and the sum of squared deviations from it, along the first axis."""
     count, shape = len(members), members.shape[1:]
-    total, squares = np.zeros(shape), np.zeros(shape)
     if count == 0:
-        return {"count": np.array(0), "mean": total, "squares": squares}
-    rows = max(1, _VALUES_AT_ONCE // total.size)
+        return {name: np.full(shape, np.nan) for name in _NAMES} | {"count": np.array(0)}
+    kernel, columns = _kernel(host.target()), members[0].size
+    sums = np.zeros((2, columns + kernel.width))
+    kernel(
+        kernel.memory(
+            Table, rows=count, columns=columns, values=members, totals=sums[0], squares=sums[1]
+        )
+    )
+    total, squares = sums[:, :columns].reshape(2, *shape)
     with np.errstate(over="ignore", invalid="ignore"):
-        for first in range(0, count, rows):
-            deviations = members[first : first + rows] - members[0]
-            total += deviations.sum(axis=0)
-            squares += np.einsum("m...,m...->...", deviations, deviations)
-        squares = np.maximum(squares - total * total / count, 0.0)
-    return {"count": np.array(count), "mean": members[0] + total / count, "squares": squares}
+        offset = total / count
+        squares = np.where(squares < np.inf, np.maximum(squares - total * offset, 0.0), np.inf)
+    return dict(zip(_NAMES, (np.array(count), members[0].copy(), offset, squares), strict=True))
 
 
 def merged(a: Arrays, b: Arrays) -> Arrays:
     """The moments of both groups, by the update of Chan, Golub and LeVeque."""
     if a["count"] == 0 or b["count"] == 0:
         fuller = a if a["count"] else b
-        return {name: fuller[name] for name in ("count", "mean", "squares")}
-    count = a["count"] + b["count"]
-    share, gap = b["count"] / count, b["mean"] - a["mean"]
+        return {name: fuller[name] for name in _NAMES}
+    count = np.asarray(a["count"] + b["count"])
+    share = b["count"] / count
     with np.errstate(over="ignore", invalid="ignore"):
+        gap = mean_less(b, a["origin"]) - a["offset"]
         squares = a["squares"] + b["squares"] + gap * gap * (a["count"] * share)
-    return {"count": np.asarray(count), "mean": a["mean"] + gap * share, "squares": squares}
+        offset = a["offset"] + gap * share
+    return dict(zip(_NAMES, (count, a["origin"], offset, squares), strict=True))
 
 
-def mean(moments: Arrays) -> Array:
-    return moments["mean"] if moments["count"] else np.full_like(moments["mean"], np.nan)
+def mean_less(moments: Arrays, reference: Array | float) -> Array:
+    """The mean minus `reference`, with no digits lost when the two are close."""
+    return (moments["origin"] - reference) + moments["offset"]
 
 
 def variance(moments: Arrays, ddof: int) -> Array:
     freedom = int(moments["count"]) - ddof
-    return moments["squares"] / freedom if freedom > 0 else np.full_like(moments["mean"], np.nan)
+    return moments["squares"] / (freedom if freedom > 0 else np.nan)
+
+
+class Table(Frame):
+    rows: int
+    columns: int
+    values: Doubles
+    totals: Doubles  # these two have a vector to spare at the end
+    squares: Doubles
+
+
+@device
+def sum_deviations(table: Table) -> int:
+    """Sum each column's deviations from the first row, and their squares, in one pass.
+
+    NumPy needs three passes. The lanes are columns, so the width does not change a sum's order.
+    """
+    values, columns = table.values, table.columns
+    for top in range(0, table.rows, _ROWS_AT_ONCE):
+        bottom = min(top + _ROWS_AT_ONCE, table.rows)
+        for left in range(0, columns, lane_count()):
+            whole = left + lane_count() <= columns
+            within = minimum(lane_index() + left, columns - 1)
+            origin = load(values, left) if whole else gather(values, within)
+            total, squares = load(table.totals, left), load(table.squares, left)
+            for row in range(top, bottom):
+                first = row * columns
+                value = load(values, first + left) if whole else gather(values, within + first)
+                deviation = value - origin
+                total += deviation
+                squares += deviation * deviation
+            store(table.totals, left, total)
+            store(table.squares, left, squares)
+    return 0
+
+
+@cache
+def _kernel(target: host.Target) -> Kernel:
+    unused = System("y' = t", 1, 0, lambda: [TIME])  # every recipe has a model
+    return Kernel(Recipe(sum_deviations, (Table,), {}, (), unused, target.width))

@@ -9,8 +9,9 @@ from gwrm_hpc.errors import InputError
 from gwrm_hpc.store.reading import open_result
 from gwrm_hpc.store.writing import PathLike
 
-# Studies whose result is a function, and the class whose `_from_result` rebuilds it.
+# Studies whose result is or holds a function, and the class whose `_from_result` rebuilds it.
 _FUNCTIONS = {
+    "ensemble": "ensemble_result.EnsembleResult",
     "solve": "solution.Solution",
     "expand": "family.Family",
     "pde": "pde.PdeSolution",

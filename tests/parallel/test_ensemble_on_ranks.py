@@ -14,7 +14,7 @@ from tests.parallel.toy import assert_identical
 from tests.parallel.victim import in_small_blocks
 
 KEEPS = ("states", "series", "final", "statistics")
-SMALL = {"time": 3.0, "samples": 301}
+SMALL = {"time": 1.0, "samples": 31}
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 5])
@@ -22,10 +22,10 @@ def test_every_dataset_is_bit_identical_on_any_number_of_ranks(tmp_path, ranks):
     text = f"""
 from gwrm_hpc import ensemble
 for keep in {KEEPS}:
-    ensemble(members=4500, keep=keep, output=keep + ".h5", **{SMALL})
+    ensemble(members=21000, keep=keep, output=keep + ".h5", **{SMALL})
 ensemble(members=2, output="few.h5", **{SMALL})
 """
-    expected = {keep: ensemble(members=4500, keep=keep, **SMALL) for keep in KEEPS}
+    expected = {keep: ensemble(members=21000, keep=keep, **SMALL) for keep in KEEPS}
     expected["few"] = ensemble(members=2, **SMALL)
     outcome = script(tmp_path, text, ranks)
     assert outcome.returncode == 0, outcome.stderr

@@ -9,8 +9,13 @@ import click
 from gwrm_hpc.cli import options
 from gwrm_hpc.cli.exits import warn
 from gwrm_hpc.cli.summary import print_summary
-from gwrm_hpc.cli.types import NUMBER, WHOLE
+from gwrm_hpc.cli.types import ASSIGNMENTS, NUMBER, STATE, WHOLE, Spelling
 from gwrm_hpc.parallel import world
+
+
+def _truth(value: Any) -> Any:
+    is_word = isinstance(value, str) and value.isalpha()
+    return value.lower() if is_word else STATE.read(value)
 
 
 @click.command()
@@ -21,7 +26,24 @@ from gwrm_hpc.parallel import world
     "--perturbation",
     type=NUMBER,
     default=0.01,
-    help="Each start component gets a uniform draw from 0 to this.",
+    help="Its size: the top of the uniform range, or else a standard deviation.",
+)
+@click.option(
+    "--perturb",
+    default="uniform",
+    metavar="KIND",
+    help="uniform, gaussian, bred:vectors=4,cycles=20 or singular:vectors=1,time=1.",
+)
+@click.option(
+    "--parameter-spread",
+    type=ASSIGNMENTS,
+    multiple=True,
+    help="Standard deviations of parameters over the members, as in F=0.1.",
+)
+@click.option(
+    "--transient",
+    type=NUMBER,
+    help="How long the base runs before t = 0.  [default: 0, or 10 for bred vectors]",
 )
 @click.option("--seed", type=WHOLE, default=0, help="With a member's index, fixes its draws.")
 @options.starts
@@ -32,12 +54,34 @@ from gwrm_hpc.parallel import world
     default="states",
     help="What the file holds of each member.",
 )
+@click.option(
+    "--truth",
+    type=Spelling("drawn|base|x=1,...", _truth),
+    help="Score against a run that is drawn like a member, or starts at the base or elsewhere.",
+)
+@click.option(
+    "--truth-parameters",
+    type=ASSIGNMENTS,
+    multiple=True,
+    help="Parameters in which the truth differs from the model, as in F=8.2.",
+)
+@click.option(
+    "--horizon-error",
+    type=NUMBER,
+    help="The rms distance that sets the horizon.  [default: half the climate's deviation]",
+)
 @options.method
 @options.output
 def command(**arguments: Any) -> None:
     """Run perturbed scenarios and measure their error growth."""
+    from gwrm_hpc.models.text import match_keys
     from gwrm_hpc.studies.ensemble import ensemble
 
+    model = arguments["model"]
+    for name in ("parameter_spread", "truth_parameters"):
+        arguments[name] = options.parameter_values(model, name, arguments[name])
+    if isinstance(arguments["truth"], dict):
+        arguments["truth"] = match_keys(arguments["truth"], model.variables, "variable")
     if arguments["output"] is None:
         arguments["keep"] = "statistics"  # all that the summary needs
     result = ensemble(**arguments)

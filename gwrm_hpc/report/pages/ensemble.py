@@ -4,22 +4,29 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 
-from gwrm_hpc.checks import Array
 from gwrm_hpc.report.blocks import Figure, Paragraph, Section, Table
 from gwrm_hpc.report.plots import COLOURS, MOST_PANELS, drawable, legend, panels, variable_map
-from gwrm_hpc.report.sampling import every, slabs, thinned
-from gwrm_hpc.report.summaries.ensemble import explain
+from gwrm_hpc.report.sampling import every, thinned
+from gwrm_hpc.report.summaries.ensemble import by_time, explain
 from gwrm_hpc.store.result import Result
 
 _TIMES = 2000
 _MAPPED = 500  # variables
-_TRACKS = 12  # members drawn as lines
+_PLUME_MEMBERS, _PLUME_VALUES = 1000, 2**21
 _DOTS = 20_000
 _FAILURES = 100
 _DRAWN = slice(0, MOST_PANELS)
+_CURVES = {
+    "base": ("base run", "black"),
+    "mean": ("mean", COLOURS[0]),
+    "truth": ("truth", COLOURS[1]),
+}
+_SHADES = "#d9eaf4", "#b0d3e7", "#80b8d9"
 
 
 def sections(result: Result) -> Iterator[Section]:
@@ -27,7 +34,9 @@ def sections(result: Result) -> Iterator[Section]:
     if result["failures"] < result.configuration["members"]:
         maps = [_growth_map(result)] if len(names) > MOST_PANELS else []
         yield Section("Error growth", _growth(result, names), *maps)
-        yield Section("Trajectories", _trajectories(result, names))
+        yield Section("Plume", _plume(result, names))
+        if "truth" in result:
+            yield Section("Scores", _scores(result), _rank_histogram(result))
         clouds = [_cloud(result, names)] if "final" in result else []
         yield Section("End states", *clouds, _end_table(result, names))
     if result["failures"]:
@@ -36,7 +45,7 @@ def sections(result: Result) -> Iterator[Section]:
 
 def _growth(result: Result, names: list[str]) -> Figure:
     drawing, (axes,) = panels(height=3.8)
-    time, total = result["time"], _total_growth(result)
+    time, total = result["time"], by_time(result, "error_growth", over=np.sum)
     shown = every(len(time), _TIMES)
     lines = axes.plot(time[shown], drawable(total[shown]), color="black", linewidth=2)
     labels = ["total"]
@@ -48,17 +57,14 @@ def _growth(result: Result, names: list[str]) -> Figure:
         axes.axvline(float(result["saturation_time"]), color="grey", linestyle="--")
         axes.axhline(float(result["saturation_level"]), color="grey", linestyle="--")
         caption += " Dashed: the level at which the total saturates, and when it is half there."
+    if not math.isnan(result["horizon"]):
+        axes.axvline(float(result["horizon"]), color="grey", linestyle=":")
+        caption += " Dotted: the horizon."
     if (drawable(total[shown]) > 0).any():
         axes.set_yscale("log", nonpositive="mask")
     axes.set(xlabel="t", ylabel="squared error")
     legend(drawing, lines, labels)
     return Figure(drawing, caption)
-
-
-def _total_growth(result: Result) -> Array:
-    samples, variables = result.shape("error_growth")
-    parts = slabs((samples,), max(1, 2**20 // variables))
-    return np.concatenate([result.read("error_growth", part).sum(axis=1) for part in parts])
 
 
 def _growth_map(result: Result) -> Figure:
@@ -72,31 +78,76 @@ def _growth_map(result: Result) -> Figure:
     return Figure(drawing, "The error growth of each variable.")
 
 
-def _trajectories(result: Result, names: list[str]) -> Figure:
+def _plume(result: Result, names: list[str]) -> Figure:
     shown = every(result.shape("time")[0], _TIMES)
     time = result.read("time", shown)
-    base, mean, spread = (
-        drawable(result.read(name, (shown, _DRAWN))) for name in ("base", "mean", "spread")
-    )
-    tracks = np.empty((0, *base.shape))
-    if "state" in result:
-        tracks = drawable(result.read("state", (slice(0, _TRACKS), shown, _DRAWN)))
-
-    drawing, rows = panels(base.shape[1], height=1.8, sharex=True)
+    curves = {
+        style: drawable(result.read(name, (shown, _DRAWN)))
+        for name, style in _CURVES.items()
+        if name in result
+    }
+    bands, source = _bands(result, shown)
+    drawing, rows = panels(min(len(names), MOST_PANELS), height=1.8, sharex=True)
     for i, axes in enumerate(rows):
-        low, high = mean[:, i] - spread[:, i], mean[:, i] + spread[:, i]
-        keys = [
-            *axes.plot(time, base[:, i], color="black", zorder=4),
-            *axes.plot(time, mean[:, i], color=COLOURS[0], zorder=3),
-            axes.fill_between(time, low, high, color=COLOURS[0], alpha=0.2, linewidth=0),
-            *axes.plot(time, tracks[:, :, i].T, color="#999999", linewidth=0.4)[:1],
-        ]
+        keys: dict[str, Artist] = {}
+        for (label, colour), values in curves.items():
+            (keys[label],) = axes.plot(time, values[:, i], color=colour, linewidth=1)
+        for shade, (label, (low, high)) in zip(_SHADES, bands.items(), strict=False):
+            keys[label] = axes.fill_between(time, low[:, i], high[:, i], color=shade, linewidth=0)
         axes.set_ylabel(names[i])
     rows[-1].set_xlabel("t")
-    labels = ["base run", "mean", "mean ± spread", f"first {len(tracks)} members"]
-    legend(drawing, keys, labels[: len(keys)])
+    legend(drawing, list(keys.values()), list(keys))
     part = f", in the first {len(rows)} of {len(names):,} variables" * (len(rows) < len(names))
-    return Figure(drawing, f"The base run and the ensemble around it{part}.")
+    return Figure(drawing, f"The base run and the ensemble around it{part}.{source}")
+
+
+def _bands(result: Result, shown: slice) -> tuple[dict[str, Any], str]:
+    """From the widest inward, and a sentence on where they come from."""
+    mean, spread = (drawable(result.read(name, (shown, _DRAWN))) for name in ("mean", "spread"))
+    if "state" in result:
+        chosen = every(result.shape("state")[0], min(_PLUME_MEMBERS, _PLUME_VALUES // mean.size))
+        states = result.read("state", (chosen, shown, _DRAWN))[result.read("status", chosen) == 0]
+        if len(states):
+            edges = np.percentile(drawable(states), [0, 100, 5, 95, 25, 75], axis=0)
+            labels = "range", "5 to 95%", "25 to 75%"
+            bands = dict(zip(labels, edges.reshape(3, 2, *mean.shape), strict=True))
+            return bands, f" The bands are of {len(states):,} members."
+    return {"mean ± spread": (mean - spread, mean + spread)}, ""
+
+
+def _scores(result: Result) -> Figure:
+    shown = every(result.shape("time")[0], _TIMES)
+    time = result.read("time", shown)
+    curves = {
+        "error of the mean": np.sqrt(by_time(result, "mean_error", np.square)),
+        "spread": np.sqrt(by_time(result, "spread", np.square)),
+        "CRPS": by_time(result, "crps"),
+    }
+    drawing, (axes,) = panels()
+    lines = [axes.plot(time, drawable(curve[shown]))[0] for curve in curves.values()]
+    if any((drawable(curve[shown]) > 0).any() for curve in curves.values()):
+        axes.set_yscale("log", nonpositive="mask")
+    axes.set(xlabel="t", ylabel="distance")
+    legend(drawing, lines, list(curves))
+    return Figure(
+        drawing,
+        "The error of the mean and the spread are rms over the variables, and agree on average "
+        "in a reliable ensemble. CRPS is the mean over the variables; lower is better.",
+    )
+
+
+def _rank_histogram(result: Result) -> Figure:
+    counts = result["rank_histogram"].sum(axis=1)
+    drawing, (axes,) = panels(height=2.4)
+    axes.bar(result["rank_bin"], counts, 0.92 / len(counts))
+    axes.axhline(counts.mean(), color="black", linestyle="--")
+    axes.set(xlabel="share of the members below the truth", ylabel="samples", xlim=(0, 1))
+    return Figure(
+        drawing,
+        "The truth's rank among the members, over all times and variables. Flat (dashed) is "
+        "reliable, a U is too little spread and a slope is bias. Samples of one forecast are "
+        "correlated, so even a perfect ensemble is flat only over many forecasts.",
+    )
 
 
 def _cloud(result: Result, names: list[str]) -> Figure:
