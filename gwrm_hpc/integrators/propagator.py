@@ -89,10 +89,10 @@ class Propagator:
             self._stiff = Propagator(self.system, self.stepper.if_stiff(), self.alone)
         return self._stiff
 
-    def guided_by(self, base: Pieces) -> Propagator:
+    def guided_by(self, base: Pieces, parameters: Array) -> Propagator:
         """The same kernel, for members that start near the run that took the steps `base`."""
         assert self.stepper.guided is not None
-        guidance = self.stepper.guided(base.start, base.end, base.series)
+        guidance = self.stepper.guided(base.start, base.end, base.series, parameters)
         follower = copy(self)
         follower.stepper = replace(self.stepper, settings={**self.stepper.settings, **guidance})
         return follower

@@ -145,7 +145,7 @@ class Ensemble(Study):
             start, parameters = self.scenarios.true_run()
             self.truth = self._integrate(start[None], parameters)
         if self.base.pieces is not None:
-            self.propagator = self.propagator.guided_by(self.base.pieces)
+            self.propagator = self.propagator.guided_by(self.base.pieces, self.scenarios.parameters)
 
     def block_size(self) -> int:
         """From the base run's work counts, which unlike its time are the same on every rank."""
