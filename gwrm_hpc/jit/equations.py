@@ -73,9 +73,9 @@ class ModelCode:
         """out[index] = expression, in straight lines; `operands` are t, y, p and out."""
         if len(entries) > _STORES_IN_A_FUNCTION:
             for first in range(0, len(entries), _STORES_IN_A_FUNCTION):
-                name = self.module.get_unique_name("part")
+                name = self.module.get_unique_name("model.part")
                 kinds = self.lanes, self.row, self.row, self.row
-                with self._function(f"model.{name}", *kinds, inline=False) as part:
+                with self._function(name, *kinds, inline=False) as part:
                     some = entries[first : first + _STORES_IN_A_FUNCTION]
                     self._store_all(part, some, *part.function.args)
                 builder.call(part.function, operands)

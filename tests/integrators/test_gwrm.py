@@ -56,3 +56,12 @@ def test_a_high_order_is_no_less_accurate():
     solution = gw.solve(CIRCLE, (0, 50), method="gwrm:order=32")
     assert solution.final[0] == pytest.approx(np.cos(50), abs=1e-8)
     assert solution.work.intervals < 30
+
+
+def test_every_part_of_a_model_too_long_for_one_function_is_evaluated():
+    model = gw.Model(
+        {f"x{k}": f"cos({k}*t/50)" for k in range(1, 151)},
+        start={f"x{k}": 0 for k in range(1, 151)},
+    )
+    rates = np.arange(1, 151) / 50
+    np.testing.assert_allclose(gw.solve(model, (0, 2)).final, np.sin(2 * rates) / rates, atol=1e-9)

@@ -75,9 +75,9 @@ def test_leaving_a_stiff_contact_is_noticed():
 
 def test_a_diffusing_lattice_matches_scipys_radau():
     def reaction_diffusion(t, u):
-        return 1e5 * (np.roll(u, 1) - 2 * u + np.roll(u, -1)) + u * (1 - u) * (1 + np.arange(20))
+        return 1e5 * (np.roll(u, 1) - 2 * u + np.roll(u, -1)) + u * (1 - u) * (1 + np.arange(30))
 
-    start = np.linspace(0.01, 0.1, 20)
+    start = np.linspace(0.01, 0.1, 30)
     solution = gw.solve(gw.Model.from_function(reaction_diffusion, start=start), (0, 0.5))
     peer = solve_ivp(reaction_diffusion, (0, 0.5), start, "Radau", rtol=1e-10, atol=1e-12)
     np.testing.assert_allclose(solution.final, peer.y[:, -1], atol=1e-8)
