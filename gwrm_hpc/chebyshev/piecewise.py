@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -47,11 +48,29 @@ class PiecewiseSeries:
             )
         if self.names is not None and len(self.names) != shape[1]:
             raise InputError(f"{len(self.names)} names were given for {shape[1]} variables")
-        self._widths = np.diff(self.edges)
-        self._heading = -1.0 if self.edges[-1] < self.edges[0] else 1.0
         if shape[0] > 1 and not (self._heading * self._widths > 0).all():
             raise InputError("edges must rise or fall strictly")
-        self._rising_edges = self._heading * self.edges
+
+    @classmethod
+    def _unchecked(
+        cls, edges: Array, coefficients: Array, names: tuple[str, ...] | None = None
+    ) -> Self:
+        """Around arrays that are known to be sound, with no copy and no pass over them."""
+        series = cls.__new__(cls)
+        series.edges, series.coefficients, series.names = edges, coefficients, names
+        return series
+
+    @cached_property
+    def _widths(self) -> Array:
+        return np.diff(self.edges)
+
+    @cached_property
+    def _heading(self) -> float:
+        return -1.0 if self.edges[-1] < self.edges[0] else 1.0
+
+    @cached_property
+    def _rising_edges(self) -> Array:
+        return self._heading * self.edges
 
     @property
     def span(self) -> tuple[float, float]:

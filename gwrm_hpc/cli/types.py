@@ -76,7 +76,18 @@ def pairs(value: Any) -> dict[str, Any]:
 
 
 def _assignments(value: Any) -> dict[str, float]:
-    return {name: number(text) for name, text in pairs(value).items()}
+    return {name: number(_with_point(text)) for name, text in pairs(value).items()}
+
+
+def _with_point(value: Any) -> Any:
+    """A study file's table may have decimal commas, as a model file's may."""
+    from gwrm_hpc.models.text import may_be_thousands
+
+    if isinstance(value, str) and value.count(",") == 1 and "(" not in value:
+        if may_be_thousands(value):
+            raise InputError(f"{value} is ambiguous; use a decimal point or no comma")
+        return value.replace(",", ".")
+    return value
 
 
 def _state(value: Any) -> dict[str, float] | list[float]:

@@ -17,12 +17,13 @@ from gwrm_hpc.integrators.method import Method, Stepper
 from gwrm_hpc.integrators.status import Status
 from gwrm_hpc.integrators.trajectories import OUTCOME_COLUMNS, RECORD_HEADING, Queue
 from gwrm_hpc.jit import host
-from gwrm_hpc.jit.kernel import Kernel
+from gwrm_hpc.jit.kernel import Kernel, Memory
 from gwrm_hpc.models.system import System
 
 _VARIABLE_STEPS_IN_A_CALL = 2**14  # tens of milliseconds
 _RECORD_BYTES = 2**19  # stays in the processor's cache
 _NO_TIMES = np.empty(0)
+_NEVER = np.array([np.inf])
 
 
 class Work(NamedTuple):
@@ -141,15 +142,35 @@ class Propagator:
 
         Members that end as Status.STIFF are left to the caller.
         """
-        members, size, modes = len(starts), self.system.size, self.stepper.modes
+        size, modes = self.system.size, self.stepper.modes
+        batch, state, queue = self.prepare(starts, parameters, span, times)
+        if series:
+            capacity = max(4 * self.kernel.width, _RECORD_BYTES // (8 * self.record_length))
+            queue["records"], queue["capacity"] = np.empty((capacity, self.record_length)), capacity
+
+        def steps() -> Iterator[Pieces]:
+            finished = False
+            while not finished:
+                finished = self.kernel(state, queue) == trajectories.FINISHED
+                if watch and not finished:
+                    watch()
+                if series:
+                    rows, queue["recorded"] = queue["records"][: queue["recorded"]].copy(), 0
+                    coefficients = rows[:, RECORD_HEADING:].reshape(-1, size, modes)
+                    yield Pieces(rows[:, 0].astype(np.int64), rows[:, 1], rows[:, 2], coefficients)
+
+        return batch, steps()
+
+    def prepare(
+        self, starts: Array, parameters: Array, span: tuple[float, float], times: Array = _NO_TIMES
+    ) -> tuple[Batch, Memory, Memory]:
+        """An empty batch, and the kernel's two frames, set to fill it and to record no series."""
+        members, size = len(starts), self.system.size
         batch = Batch(
             np.empty((members, size)),
             np.empty((members, len(times), size)),
             np.empty((members, OUTCOME_COLUMNS)),
         )
-        length = RECORD_HEADING + size * modes
-        capacity = max(4 * self.kernel.width, _RECORD_BYTES // (8 * length)) if series else 0
-        records = np.empty((capacity, length))
         state = self.kernel.memory(self.stepper.frame, **self.stepper.settings)
         queue = self.kernel.memory(
             Queue,
@@ -160,27 +181,21 @@ class Propagator:
             parameters=np.ascontiguousarray(parameters),
             parameter_stride=self.system.parameters if parameters.ndim == 2 else 0,
             samples=len(times),
-            times=np.append(times, np.inf),
-            budget=max(8, _VARIABLE_STEPS_IN_A_CALL // size),
+            times=np.concatenate((times, _NEVER)),
+            budget=self.steps_in_a_call,
             states=batch.states,
             finals=batch.final,
             outcomes=batch.outcomes,
-            capacity=capacity,
-            records=records,
         )
+        return batch, state, queue
 
-        def steps() -> Iterator[Pieces]:
-            finished = False
-            while not finished:
-                finished = self.kernel(state, queue) == trajectories.FINISHED
-                if watch and not finished:
-                    watch()
-                if series:
-                    rows, queue["recorded"] = records[: queue["recorded"]].copy(), 0
-                    coefficients = rows[:, RECORD_HEADING:].reshape(-1, size, modes)
-                    yield Pieces(rows[:, 0].astype(np.int64), rows[:, 1], rows[:, 2], coefficients)
+    @property
+    def record_length(self) -> int:
+        return RECORD_HEADING + self.system.size * self.stepper.modes
 
-        return batch, steps()
+    @property
+    def steps_in_a_call(self) -> int:
+        return max(8, _VARIABLE_STEPS_IN_A_CALL // self.system.size)
 
 
 def propagator(system: System, method: Method, alone: bool = False) -> Propagator:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from gwrm_hpc.chebyshev.piecewise import PiecewiseSeries
 from gwrm_hpc.checks import Array
 from gwrm_hpc.integrators.propagator import Work
+from gwrm_hpc.integrators.status import Status
 from gwrm_hpc.store.result import Result, make_result
 from gwrm_hpc.store.schema import Field, Schema
 from gwrm_hpc.store.writing import PathLike
@@ -20,36 +22,58 @@ _FIELDS = {
     "edge": Field(("edge",), "times at which the intervals meet"),
     "series": Field(("interval", "variable", "mode"), "Chebyshev coefficients"),
     "start": Field(("variable",), "the state at the first edge"),
-    "final": Field(("variable",), "the state at the last edge"),
+    "final": Field(("variable",), "the state at the last edge, or NaN if the run failed"),
+    "status": Field((), "0 for success", "int8"),
+    "message": Field((), "why the run ended", "str"),
     "counter": Field(("counter",), "name of each work count", "str"),
     "work": Field(("counter",), "work counts", "int64"),
 }
-_SCHEMA = Schema(dict.fromkeys(("variable", "edge", "interval", "mode", "counter")), _FIELDS)
+_EVENT_FIELDS = {
+    "event": Field(("event",), "name of each event", "str"),
+    "stopped_by": Field((), "index of the event that ended the run, or -1", "int64"),
+    "event_index": Field(("occurrence",), "which event occurred", "int64"),
+    "event_time": Field(("occurrence",), "when it occurred, in the order of travel"),
+    "event_direction": Field(("occurrence",), "1 from below, -1 from above", "int8"),
+    "event_state": Field(("occurrence", "variable"), "the state then"),
+}
+_DIMENSIONS = dict.fromkeys(
+    ("variable", "edge", "interval", "mode", "counter", "event", "occurrence")
+)
+
+
+class Occurrences(NamedTuple):
+    """Where one event happened, in the order of travel."""
+
+    name: str
+    times: Array
+    states: Array  # (times, variables)
+    directions: NDArray[np.int8]  # 1 where zero was reached from below, -1 from above
+
+
+class Ending(NamedTuple):
+    status: int = Status.SUCCESS
+    message: str = Status.SUCCESS.explanation
+    stopped_by: int | None = None
 
 
 class Solution(PiecewiseSeries):
-    """Call it with times for the states there. It also has `start`, `final` and `work`."""
+    """What `solve` returns. Call it with times for the states there."""
 
-    def __init__(
-        self,
-        edges: Array,
-        coefficients: Array,
-        variables: Sequence[str],
-        start: Array,
-        final: Array,
-        work: Work,
-        configuration: Mapping[str, Any],
-    ) -> None:
-        super().__init__(edges, coefficients, variables)
-        self.variables = tuple(variables)
-        self.start, self.final, self.work = start, final, work
-        self.configuration = configuration
+    variables: tuple[str, ...]
+    start: Array
+    final: Array  # the state at the end of `span`, which is as far as the run came
+    work: Work
+    status: int  # 0, unless this is the solution so far of an IntegrationError
+    message: str  # why the run ended
+    events: tuple[Occurrences, ...] = ()  # one for each event, in the order given
+    stopped_by: int | None  # the index of the terminal event that ended the run
+    configuration: Mapping[str, Any]
 
-    def __call__(self, times: Any) -> Array:
+    def __call__(self, times: ArrayLike) -> Array:
         values = super().__call__(times)
         # The series meets its end states only to rounding.
         for edge, state in zip(self.span, (self.start, self.final), strict=True):
-            values[np.asarray(times) == edge] = state
+            values[np.asarray(times, dtype=np.float64) == edge] = state
         return values
 
     def save(self, path: PathLike, force: bool = False) -> Path:
@@ -59,19 +83,57 @@ class Solution(PiecewiseSeries):
     def __repr__(self) -> str:
         first, last = self.span
         intervals, variables, modes = self.coefficients.shape
+        early = f"; {self.message}" if self.status or self.stopped_by is not None else ""
         return (
             f"<Solution of {variables} variables from t = {first:g} to {last:g}: "
-            f"{intervals} intervals of degree {modes - 1}>"
+            f"{intervals} intervals of degree {modes - 1}{early}>"
         )
 
+    def _complete(
+        self, start: Array, final: Array, work: Work, ending: Ending, settings: Mapping[str, Any]
+    ) -> None:
+        self.variables = self.names or ()
+        self.start, self.final, self.work, self.configuration = start, final, work, settings
+        self.status, self.message, self.stopped_by = int(ending.status), *ending[1:]
+
     def _result(self) -> Result:
-        arrays = {"variable": self.variables, "edge": self.edges, "series": self.coefficients}
-        arrays |= {"start": self.start, "final": self.final}
+        arrays: dict[str, Any] = {"variable": self.variables}
+        arrays |= {"edge": self.edges, "series": self.coefficients}
+        # As for a failed member: nothing that reads end states may take this one for an answer.
+        arrays |= {"start": self.start, "final": self.final * np.nan if self.status else self.final}
+        arrays |= {"status": self.status, "message": self.message}
         arrays |= {"counter": Work._fields, "work": self.work}
-        return make_result("solve", self.configuration, _SCHEMA, arrays)
+        fields = _FIELDS
+        if self.events:
+            arrays, fields = arrays | self._event_arrays(), fields | _EVENT_FIELDS
+        return make_result("solve", self.configuration, Schema(_DIMENSIONS, fields), arrays)
+
+    def _event_arrays(self) -> dict[str, Any]:
+        names, times, states, directions = zip(*self.events, strict=True)
+        columns = {
+            "event_index": np.repeat(np.arange(len(names)), [len(each) for each in times]),
+            "event_time": np.concatenate(times),
+            "event_direction": np.concatenate(directions),
+            "event_state": np.concatenate(states),
+        }
+        order = np.argsort(self._heading * columns["event_time"], kind="stable")
+        stopped_by = -1 if self.stopped_by is None else self.stopped_by
+        in_order = {name: column[order] for name, column in columns.items()}
+        return {"event": names, "stopped_by": stopped_by, **in_order}
 
     @classmethod
     def _from_result(cls, result: Result) -> Solution:
-        series = result["edge"], result["series"], result["variable"].tolist()
+        solution = cls(result["edge"], result["series"], result["variable"].tolist())
+        ending = Ending(int(result["status"]), str(result["message"]))
+        if "event" in result:
+            columns = [result[f"event_{name}"] for name in ("time", "state", "direction")]
+            solution.events = tuple(
+                Occurrences(name, *(column[result["event_index"] == index] for column in columns))
+                for index, name in enumerate(result["event"].tolist())
+            )
+            if result["stopped_by"] >= 0:
+                ending = ending._replace(stopped_by=int(result["stopped_by"]))
+        final = solution.coefficients[-1].sum(axis=1) if ending.status else result["final"]
         work = Work(*result["work"].tolist())
-        return cls(*series, result["start"], result["final"], work, result.configuration)
+        solution._complete(result["start"], final, work, ending, result.configuration)
+        return solution

@@ -62,12 +62,6 @@ def test_solve_backward(gwrm, blow_up):
     assert {-1, -2} <= set(gw.open("y.h5").edges)
 
 
-def test_a_failed_solve_exits_1_and_writes_nothing(gwrm, tmp_path, blow_up):
-    status, stdout, stderr = gwrm("solve", "--model", blow_up, "--time", 2, "-o", "y.h5")
-    assert (status, stdout, stderr.count("\n")) == (1, "", 1)
-    assert not (tmp_path / "y.h5").exists()
-
-
 def test_end_states_start_the_next_run(gwrm):
     gwrm("ensemble", *SHORT, "--members", 5, "-o", "first.h5")
     gwrm("export", "first.h5", "--field", "final", "-o", "first.csv")

@@ -12,25 +12,51 @@ from gwrm_hpc.checks import Array
 from gwrm_hpc.report.blocks import Figure, Section, Table
 from gwrm_hpc.report.plots import COLOURS, MOST_PANELS, drawable, panels, variable_map
 from gwrm_hpc.report.sampling import every, thinned
-from gwrm_hpc.report.summaries.solve import series_of
+from gwrm_hpc.report.summaries.solve import last_label, last_state, series_of
 from gwrm_hpc.store.result import Result
 
 _POINTS = 60_000
 _MARKED_EDGES = 200
 _MAPPED = 500  # variables
+_LISTED_EVENTS = 40
 _DOTS: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 1.5, "markeredgewidth": 0}
 
 
 def sections(result: Result) -> Iterator[Section]:
     series, names = series_of(result), result["variable"].tolist()
-    rows = list(zip(names, series(series.span[0]), result["final"], strict=True))
-    ends = Table(["variable", "start", "final"], rows)
+    rows = list(zip(names, result["start"], last_state(result), strict=True))
+    ends = Table(["variable", "start", last_label(result)], rows)
     if series.span[0] == series.span[1]:
         yield Section("Trajectory", ends)
         return
     maps = [_map(series, names)] if len(names) > MOST_PANELS else []
     yield Section("Trajectory", *_curves(series, names), *maps, ends)
+    if "event" in result and result.shape("event_time")[0]:
+        yield Section("Events", *_events(result, names))
     yield Section("Series", _resolution(result))
+
+
+def _events(result: Result, names: list[str]) -> Iterator[Figure | Table]:
+    labels, index, times = result["event"].tolist(), result["event_index"], result["event_time"]
+    states = result["event_state"][:, :MOST_PANELS]
+    drawing, rows = panels(min(len(names), 3), height=1.5, sharex=True)
+    for i, axes in enumerate(rows):
+        for k, label in enumerate(labels[: len(COLOURS)]):
+            at = np.flatnonzero(index == k)
+            at = at[every(len(at), _POINTS)]
+            axes.plot(times[at], drawable(states[at, i]), ".", color=COLOURS[k], label=label[:40])
+        axes.set_ylabel(names[i])
+    rows[-1].set_xlabel("t")
+    rows[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+    yield Figure(drawing, "The state at each event.")
+
+    senses = np.where(result["event_direction"] > 0, "rising", "falling")
+    shown = range(min(len(times), _LISTED_EVENTS))
+    yield Table(
+        ["event", "t", "direction", *names[:MOST_PANELS]],
+        [[labels[index[k]], f"{times[k]:.12g}", senses[k], *states[k]] for k in shown],
+        f"The first {len(shown)} of {len(times):,}." * (len(shown) < len(times)),
+    )
 
 
 def _curves(series: PiecewiseSeries, names: list[str]) -> Iterator[Figure]:
