@@ -93,16 +93,10 @@ class TangentPropagator:
 
         kept = vectors * with_vectors
         widths = [1, vectors, *[size] * TRACK_ROWS, kept * size]
-        log_volume, growth, *track, bases, coupling = np.split(records, np.cumsum(widths), axis=2)
-        leading = records.shape[:2]
-        return Legs(
-            outcomes,
-            log_volume[..., 0],
-            growth,
-            *track,
-            bases.reshape(*leading, kept, size),
-            coupling.reshape(*leading, kept, kept),
-        )
+        volume, *parts, bases, couplings = np.split(records, np.cumsum(widths), axis=2)
+        parts.append(bases.reshape(*records.shape[:2], kept, size))
+        parts.append(couplings.reshape(*records.shape[:2], kept, kept))
+        return Legs(outcomes, volume[..., 0], *parts)
 
     def _records(
         self, starts: Array, parameters: Array, times: Array, with_vectors: bool
