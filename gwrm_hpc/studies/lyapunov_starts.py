@@ -15,7 +15,7 @@ from gwrm_hpc.errors import InputError, unknown
 from gwrm_hpc.integrators.method import Method
 from gwrm_hpc.integrators.propagator import propagator
 from gwrm_hpc.models.model import Model, start_vector
-from gwrm_hpc.studies.ensemble import checked_starts
+from gwrm_hpc.studies.ensemble_scenarios import checked_starts
 from gwrm_hpc.studies.perturbations import uniform_draws
 from gwrm_hpc.studies.scan import Scan
 from gwrm_hpc.studies.study import digest
