@@ -15,6 +15,10 @@ from gwrm_hpc.jit.language import Constants, Doubles, Matrix
 from gwrm_hpc.jit.recipe import Recipe
 from gwrm_hpc.jit.vector import DOUBLE, INT64, KEEP_ROLLED, UNROLL, UNROLL_IF_SMALL
 
+# llvmlite's loader reserves writable memory only for an object that has some, and ends the process
+# if a call into the C library then needs a table there. So every kernel exports one variable.
+_WRITABLE = "writable"
+
 
 def link(recipe: Recipe) -> tuple[bytes, dict[str, int]]:
     """The object code, and the integer constants that frames are laid out by."""
@@ -76,7 +80,7 @@ def _joined(texts: Iterable[str], export: str, machine: Any) -> Any:
         module.link_in(other)
     module.verify()
     for value in (*module.functions, *module.global_variables):
-        if not value.is_declaration and value.name != export:
+        if not value.is_declaration and value.name not in (export, _WRITABLE):
             value.linkage = "internal"
     return module
 
@@ -94,6 +98,7 @@ def _values(groups: Iterable[Constants]) -> dict[str, Any]:
 
 def _constants_text(values: dict[str, Any]) -> str:
     module = ir.Module("constants")
+    ir.GlobalVariable(module, INT64, _WRITABLE).initializer = INT64(1)
     for symbol, value in values.items():
         if isinstance(value, np.ndarray):
             flat = value.astype(float).ravel().tolist()
