@@ -77,8 +77,10 @@ def _is_writable(folder: Path) -> bool:
 
 @cache
 def _stand_in_for(folder: Path) -> Path:
-    private = Path(tempfile.mkdtemp(prefix="gwrm-cache-"))
-    atexit.register(shutil.rmtree, private, ignore_errors=True)
+    private = folder  # with no temporary folder either, entries are built and not kept
+    with suppress(OSError):
+        private = Path(tempfile.mkdtemp(prefix="gwrm-cache-"))
+        atexit.register(shutil.rmtree, private, ignore_errors=True)
     # The ranks of a job share their home, so the first speaks for all.
     ranks = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
     if all(os.environ.get(name, "0") == "0" for name in ranks):

@@ -46,11 +46,15 @@ def fingerprint(function: Callable[..., Any]) -> str:
             pending.extend([*item.__mro__, *get_annotations(item, eval_str=True).values()])
             continue
         for key, value in (_names_used(item) | get_annotations(item, eval_str=True)).items():
-            if isinstance(value, int | float):
+            if _is_numeric(value):
                 found[f"{name}.{key}"] = repr(value)
             elif isinstance(value, type) or (callable(value) and value in ROLES):
                 pending.append(value)
     return digest(function.__qualname__, sorted(found.items()))
+
+
+def _is_numeric(value: Any) -> bool:
+    return all(map(_is_numeric, value)) if type(value) is tuple else isinstance(value, int | float)
 
 
 def _names_used(function: Callable[..., Any]) -> dict[str, Any]:
