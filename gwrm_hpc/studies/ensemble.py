@@ -53,6 +53,7 @@ def ensemble(
     truth: str | Start = None,
     truth_parameters: Mapping[str, float] | None = None,
     horizon_error: float | None = None,
+    surrogate: bool = False,
     **options: Unpack[RunOptions],
 ) -> EnsembleResult:
     """Integrate a base run and `members` perturbed ones from 0 to `time`.
@@ -67,6 +68,8 @@ def ensemble(
     horizon is the first at which their rms distance from the base run reaches `horizon_error`.
     A `truth` ("drawn", "base" or a start, with any `truth_parameters`) adds the error of the
     mean, CRPS and the rank histogram. `keep` is "states", "series", "final" or "statistics".
+    With `surrogate` there are no members: a series over the box of starts gives the statistics of
+    all scenarios up to its `series_horizon`, and NaN after it.
 
     Under a launcher the ranks of `comm`, by default all, share the members. The numbers do not
     depend on how many ranks there are. Reference: Scheffel, Lindvall and Yik, section 5.
@@ -88,6 +91,10 @@ def ensemble(
         truth=truth,
         truth_parameters=truth_parameters,
     )
+    if surrogate:
+        from gwrm_hpc.studies.surrogate import Surrogate
+
+        return EnsembleResult._from_result(run(Surrogate(study), output, comm, **options))
     return EnsembleResult._from_result(run(study, output, comm, **options))
 
 

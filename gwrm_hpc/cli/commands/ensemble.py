@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from gwrm_hpc.cli import options
+from gwrm_hpc.cli.config import typed
 from gwrm_hpc.cli.exits import warn
 from gwrm_hpc.cli.summary import print_summary
 from gwrm_hpc.cli.types import ASSIGNMENTS, NUMBER, STATE, WHOLE, Spelling
@@ -70,6 +71,11 @@ def _truth(value: Any) -> Any:
     type=NUMBER,
     help="The rms distance that sets the horizon.  [default: half the climate's deviation]",
 )
+@click.option(
+    "--surrogate",
+    is_flag=True,
+    help="No members: all scenarios at once, from a series, as far as that resolves them.",
+)
 @options.method
 @options.output
 def command(**arguments: Any) -> None:
@@ -84,8 +90,10 @@ def command(**arguments: Any) -> None:
         arguments["truth"] = match_keys(arguments["truth"], model.variables, "variable")
     if arguments["output"] is None:
         arguments["keep"] = "statistics"  # all that the summary needs
+    if arguments["surrogate"] and (unused := list(filter(typed, ("members", "seed", "keep")))):
+        warn(f"--{unused[0]} is not used: a surrogate has no members")
     result = ensemble(**arguments)
     print_summary(result)
-    if world.is_root() and (failures := int(result["failures"])):
+    if world.is_root() and (failures := int(result.get("failures", 0))):
         members = result.configuration["members"]
         warn(f"{failures:,} of {members:,} members failed, and are left out of the statistics")

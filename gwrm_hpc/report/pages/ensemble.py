@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.artist import Artist
 
 from gwrm_hpc.report.blocks import Figure, Paragraph, Section, Table
+from gwrm_hpc.report.pages import surrogate
 from gwrm_hpc.report.plots import COLOURS, MOST_PANELS, drawable, legend, panels, variable_map
 from gwrm_hpc.report.sampling import every, thinned
 from gwrm_hpc.report.summaries.ensemble import by_time, explain
@@ -30,6 +31,9 @@ _SHADES = "#d9eaf4", "#b0d3e7", "#80b8d9"
 
 
 def sections(result: Result) -> Iterator[Section]:
+    if result.configuration.get("surrogate"):
+        yield from surrogate.sections(result)
+        return
     names = result["variable"].tolist()
     if result["failures"] < result.configuration["members"]:
         maps = [_growth_map(result)] if len(names) > MOST_PANELS else []

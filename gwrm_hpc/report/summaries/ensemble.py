@@ -12,6 +12,7 @@ from gwrm_hpc.checks import Array
 from gwrm_hpc.integrators.status import Status
 from gwrm_hpc.report.overview import pace, work
 from gwrm_hpc.report.sampling import slabs
+from gwrm_hpc.report.summaries import surrogate
 from gwrm_hpc.report.text import Lines
 from gwrm_hpc.store.result import Result
 
@@ -19,6 +20,8 @@ MAIN_FIELDS = ("base", "mean", "spread", "error_growth")
 
 
 def summary(result: Result) -> Lines:
+    if result.configuration.get("surrogate"):
+        return surrogate.summary(result)
     members = result.configuration["members"]
     return [
         ("members", f"{members:,}"),
