@@ -14,6 +14,13 @@ from gwrm_hpc.store.capacity import SURELY_FITS, free_memory
 
 _FIRST_BYTES = 2**16
 _MOST_GROWTH = 64  # early steps can be far shorter than later ones
+_WINDOW = 2**15  # steps over which the pace is judged
+
+_NO_MEMORY = "the series has filled the free memory"
+_CRAWLING = (
+    "at this pace max_steps would run out ten times over; the solution may be sliding along a "
+    "jump, or be too stiff for this method"
+)
 
 
 class Recording:
@@ -26,7 +33,8 @@ class Recording:
         self._batch, self._state, self._queue = propagator.prepare(start[None], parameters, span)
         self.steps = 0
         self.status: Status | None = None  # while it can go on
-        self.out_of_memory = False
+        self._reason = ""  # where the status alone would mislead
+        self._judged = 0  # the steps taken when the pace was last judged
         self._length = propagator.record_length
         self._rows: Array
         self._keep(np.empty((4 + _FIRST_BYTES // (8 * self._length), self._length)))
@@ -34,7 +42,7 @@ class Recording:
     def advance(self, most: int | None = None) -> None:
         """Take some more steps, up to `most`."""
         if self.steps == len(self._rows) and not self._grow():
-            self.status, self.out_of_memory = Status.OUT_OF_STEPS, True
+            self.status, self._reason = Status.OUT_OF_STEPS, _NO_MEMORY
             return
         if most is not None:
             self._queue["budget"] = min(most, self._propagator.steps_in_a_call)
@@ -45,6 +53,22 @@ class Recording:
         while self.steps and not math.isfinite(self._rows[self.steps - 1].sum()):
             self.steps -= 1
             self.status = self.status or Status.NOT_FINITE
+
+    def give_up_if_crawling(self) -> None:
+        """End a run whose steps barely move the state, before they fill the budget and memory."""
+        settings = self._propagator.stepper.settings
+        if self.status is not None or self.steps < self._judged + _WINDOW or "atol" not in settings:
+            return
+        self._judged, first = self.steps, self.steps - _WINDOW
+        then, now = self._rows[[first, self.steps - 1], 2]
+        if (self._span[1] - now) * _WINDOW > 10 * settings["max_steps"] * (now - then):
+            level, change = np.abs(self.series(first)[:, :, :2]).max(axis=0).T
+            if (change < 1e3 * (settings["atol"] + settings["rtol"] * level)).all():
+                self.status, self._reason = Status.OUT_OF_STEPS, _CRAWLING
+
+    @property
+    def explanation(self) -> str:
+        return self._reason or Status(self.status or 0).explanation
 
     def edges(self, first: int = 0) -> Array:
         """Those of the steps from `first` on."""

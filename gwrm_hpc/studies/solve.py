@@ -120,7 +120,10 @@ class _Run:
             recording.advance(stretch)
             if self.watches and recording.steps > seen:
                 self._scan(recording.edges(seen), recording.series(seen))
-                stretch = stretch and 2 * stretch
+            if stretch:
+                stretch = min(2 * stretch, integrator.steps_in_a_call)
+            else:  # with a terminal event, the span's end says nothing about the work to come
+                recording.give_up_if_crawling()
         self.counts.append(recording.counts)
         if recording.status is Status.STIFF and self.cut == math.inf:
             # From the segment's start, as an ensemble does, so that the two give the same numbers.
@@ -132,10 +135,8 @@ class _Run:
             self.parts.append((recording.edges(), recording.series()))
         if self.cut < math.inf:
             self._shorten()
-        elif recording.out_of_memory:
-            self.ending = Ending(Status.OUT_OF_STEPS, "the series has filled the free memory")
         elif recording.status:
-            self.ending = Ending(recording.status, recording.status.explanation)
+            self.ending = Ending(recording.status, recording.explanation)
         else:
             self.state = recording.final
             return True
