@@ -76,7 +76,7 @@ def test_errors_are_honest():
     assert result["attractors"] == 1
 
 
-@pytest.mark.parametrize("method", ["rk4", "trapezoid", "lobatto3c", "dop853"])
+@pytest.mark.parametrize("method", ["rk4", "trapezoid", "lobatto3c", "dop853", "gwrm-sir"])
 def test_every_method_steps_the_tangent_equations(method):
     result = gw.lyapunov(SCALAR, 20, 20, starts=[[0.5]], parameters=RICCATI, method=method)
     assert result["lyapunov"][0, 0] == pytest.approx(-2, abs=1e-4)

@@ -71,14 +71,19 @@ def _table(result: Result, found: list[Attractor]) -> Table:
             label,
             each.kind,
             each.size,
-            listed(list(map(with_error, each.exponents, each.errors)), 4),
-            with_error(each.dimension, each.dimension_error),
-            named(result["variable"], each.centre, ".3g"),
+            _unbroken(listed(list(map(with_error, each.exponents, each.errors)), 4)),
+            _unbroken(with_error(each.dimension, each.dimension_error)),
+            _unbroken(named(result["variable"], each.centre, ".3g")),
         )
         for label, each in enumerate(found)
     ]
     header = ["attractor", "regime", "members", "exponents", "dimension", "around"]
     return Table(header, rows, "With one standard error. The dimension is Kaplan and Yorke's.")
+
+
+def _unbroken(text: str) -> str:
+    """So that a cell wraps only at its commas."""
+    return ", ".join(part.replace(" ", "\N{NO-BREAK SPACE}") for part in text.split(", "))
 
 
 def _colours(result: Result, point: Point) -> list[str]:
