@@ -22,12 +22,13 @@ from gwrm_hpc.parallel.failure import SHARED_ERRORS
 from gwrm_hpc.parallel.stopping import StopRequest
 from gwrm_hpc.parallel.team import MpiTeam, Team
 
-_POLL_SECONDS = 0.002
+_POLL_SECONDS = (0.001, 0.01)  # the shortest and the longest pause between looks for reports
+_POLL_SHARE = 0.02  # of the last task's time: looking more often costs more than it saves
 
 
 def task_seconds(ranks: int) -> float:
     """How long a task should take: longer for more ranks, to keep the dealer's load light."""
-    return min(max(0.15, 0.002 * ranks), 5.0)
+    return min(max(0.5, 0.002 * ranks), 5.0)
 
 
 @dataclass
@@ -145,6 +146,7 @@ class _Post:
         self._team = team
         self._tasks: SimpleQueue[range | None] = SimpleQueue()
         self._reports: SimpleQueue[Report | BaseException] = SimpleQueue()
+        self._pause = _POLL_SECONDS[0]
         context = contextvars.copy_context()  # carries NumPy's error state
         threading.Thread(target=context.run, args=(self._compute, work), daemon=True).start()
 
@@ -155,11 +157,17 @@ class _Post:
             self._tasks.put(task)
 
     def receive(self) -> tuple[int, Report]:
+        rank, report = self._next_report()
+        shortest, longest = _POLL_SECONDS
+        self._pause = min(max(shortest, _POLL_SHARE * report.seconds), longest)
+        return rank, report
+
+    def _next_report(self) -> tuple[int, Report]:
         while True:
             if self._reports.empty() and (message := self._team.poll()):
                 return message
             with suppress(Empty):
-                own = self._reports.get(timeout=_POLL_SECONDS)
+                own = self._reports.get(timeout=self._pause)
                 if isinstance(own, BaseException):
                     raise own
                 return 0, own
