@@ -77,6 +77,7 @@ def test_the_daemons_listen_on_loopback_only(configuration):
     ("name", "flags"),
     [
         ("ensemble", ["--members", 5000]),
+        ("lyapunov-scan", ["--time", 5, "--transient", 1, "--members", 2]),
     ],
 )
 def test_a_shipped_study_runs_on_two_ranks(slurm, tmp_path, name, flags):

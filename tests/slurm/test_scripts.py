@@ -10,6 +10,7 @@ from tests.parallel.launch import CHECKOUT
 
 SHIPPED = {
     "ensemble": "ensemble --members 1e5 --keep final -o ensemble.h5",
+    "lyapunov-scan": "lyapunov --scan F=6:9:31 --members 16 -o lyapunov-scan.h5",
     "scaling": "scaling --members 2e5 -o scaling.h5",
 }
 AWKWARD = ["a b", "it's", 'say "x"', "$HOME `id` \\", "x;y|z*", "two\nlines", "σ!", "~"]
@@ -28,7 +29,7 @@ def test_shellcheck_finds_nothing(gwrm, tmp_path):
         gwrm("slurm", "-o", f"{number}.sh", "--setup", "module load mpi", "ensemble", "-o", word)
     gwrm("slurm", "-o", "serial.sh", "solve")
     scripts = [*tmp_path.glob("*.sh"), *(CHECKOUT / "slurm").iterdir(), CHECKOUT / ".ci/cluster"]
-    assert len(scripts) == len(AWKWARD) + 6
+    assert len(scripts) == len(AWKWARD) + 7
     checked = subprocess.run(["shellcheck", *scripts], capture_output=True, text=True)
     assert checked.returncode == 0, checked.stdout
 
