@@ -12,6 +12,7 @@ from gwrm_hpc.models.catalogue import CATALOGUE
 from gwrm_hpc.models.model import Model
 from gwrm_hpc.models.model_file import read_model
 from gwrm_hpc.models.parser import constant
+from gwrm_hpc.models.pde.catalogue import CATALOGUE as PDE_CATALOGUE
 from gwrm_hpc.models.spec import split_spec
 
 
@@ -40,6 +41,8 @@ def load_model(spec: Model | str | os.PathLike[str] = "lorenz84") -> Model:
 def _built_in(spec: str) -> Model:
     name, settings = split_spec(spec)
     build = CATALOGUE.get(name.casefold().replace("ö", "o"))
+    if name.casefold() in PDE_CATALOGUE:
+        raise InputError(f"{name} has a space dimension; solve it with gwrm pde (gw.pde)")
     if build is None:
         raise unknown("model", name, [*CATALOGUE, *glob.glob("*.toml")])
     values = {}
