@@ -32,6 +32,8 @@ _HOMES = {
     "compare": "studies.compare",
     "expand": "studies.expand",
     "pde": "studies.pde",
+    "PdeModel": "models.pde.model",
+    "PdeSolution": "studies.pde_solution",
     "open": "studies.opening",
 }
 

@@ -96,6 +96,7 @@ def _from_study_file(ctx: click.Context, path: Path) -> dict[str, Any]:
 
 def _from_result(ctx: click.Context, path: Path) -> dict[str, Any]:
     from gwrm_hpc.models.model import rebuild
+    from gwrm_hpc.models.pde.model import rebuild as rebuild_pde
     from gwrm_hpc.store.reading import open_result
 
     result = open_result(path)
@@ -110,7 +111,7 @@ def _from_result(ctx: click.Context, path: Path) -> dict[str, Any]:
         if option is None:
             raise InputError(f"{path} was made with {key}, which only Python can repeat")
         if key == "model":
-            defaults[key] = rebuild(value)
+            defaults[key] = (rebuild_pde if "domain" in value else rebuild)(value)
         elif key == "starts":  # the configuration holds only their digest
             if "start" not in result:
                 raise InputError(f"{path} has lost the starts that it was given")

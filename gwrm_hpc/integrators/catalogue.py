@@ -23,21 +23,21 @@ METHODS = {
 _WORDS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 
 
-def method_class(name: str) -> type[Method]:
-    if name not in METHODS:
-        raise unknown("method", name, METHODS)
-    module, _, attribute = METHODS[name].rpartition(".")
+def method_class(name: str, methods: dict[str, str] = METHODS) -> type[Method]:
+    if name not in methods:
+        raise unknown("method", name, methods)
+    module, _, attribute = methods[name].rpartition(".")
     found: type[Method] = getattr(import_module(f"{__package__}.{module}"), attribute)
     return found
 
 
-def parse_method(method: str | Method) -> Method:
+def parse_method(method: str | Method, methods: dict[str, str] = METHODS) -> Method:
     if isinstance(method, Method):
         return method
     if not isinstance(method, str):
         raise InputError(f"method must be text such as 'gwrm:rtol=1e-6', not {method!r}")
     name, settings = split_spec(method)
-    chosen = method_class(name.lower())
+    chosen = method_class(name.lower(), methods)
     keys = [setting.name for setting in fields(chosen)]
     for key in settings:
         if key not in keys:

@@ -37,7 +37,8 @@ def summary(result: Result) -> Lines:
 
 def title(result: Result) -> str:
     model = described_model(result)
-    return f"{result.study} of {model['name']}" if model else str(result.study)
+    kind = getattr(module_for(result.study, summaries), "TITLE", result.study)
+    return f"{kind} of {model['name']}" if model else str(kind)
 
 
 def described_model(result: Result) -> dict[str, Any] | None:

@@ -1,0 +1,108 @@
+"""`gwrm pde`"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gwrm_hpc.cli import options
+from gwrm_hpc.cli.config import blaming, layers, typed
+from gwrm_hpc.cli.exits import root_only
+from gwrm_hpc.cli.summary import print_summary
+from gwrm_hpc.cli.types import ASSIGNMENTS, NUMBER, SPAN, Spelling, pairs, span
+from gwrm_hpc.errors import InputError
+
+if TYPE_CHECKING:
+    from gwrm_hpc.models.pde.model import PdeModel
+
+_NEXT_ASSIGNMENT = re.compile(r",(?=\s*\w+\s*=(?!=))")  # and not the comma in max(x, 0)
+
+
+def _profiles(value: Any) -> dict[str, Any]:
+    return pairs(_NEXT_ASSIGNMENT.split(value) if isinstance(value, str) else value)
+
+
+def _ranges(value: Any) -> dict[str, list[float]]:
+    return {name: span(ends) for name, ends in pairs(value).items()}
+
+
+@click.command()
+@root_only
+@click.option(
+    "--model",
+    type=click.UNPROCESSED,
+    default="burgers",
+    metavar="NAME|FILE",
+    help="heat, burgers, smooth-burgers, wave, or a TOML file.",
+)
+@click.option(
+    "--set", "parameters", type=ASSIGNMENTS, multiple=True, help="Change parameters, as in nu=0.1."
+)
+@click.option(
+    "--start",
+    type=Spelling("name=formula,...", _profiles),
+    multiple=True,
+    help="Change starts, as in 'u=sin(pi*x)'.",
+)
+@click.option(
+    "--over",
+    type=Spelling("name=low:high", _ranges),
+    help="Make one parameter spectral, as in nu=0.05:0.1.",
+)
+@click.option("--time", type=NUMBER, default=1, help="Solve from 0 to this time.")
+@click.option("--span", type=SPAN, help="Solve between two times instead.")
+@click.option(
+    "--method",
+    default="gwrm",
+    metavar="gwrm[:key=value,...]",
+    help="Keys: rtol, atol, order, modes, max_modes, space_tol, max_step, max_steps.",
+)
+@options.destination("The HDF5 result. Without one, only the summary is printed.")
+def command(
+    model: Any,
+    parameters: list[Any],
+    start: list[Any],
+    over: dict[str, Any] | None,
+    time: float,
+    span: list[float] | None,
+    method: str,
+    output: Path | None,
+    force: bool,
+) -> None:
+    """Solve equations with a space dimension, as a series in t and x."""
+    from gwrm_hpc.models.pde.loading import load_pde_model
+    from gwrm_hpc.models.text import match_keys
+    from gwrm_hpc.store.reading import open_result
+    from gwrm_hpc.store.writing import check_output
+    from gwrm_hpc.studies.pde import pde
+
+    source = click.get_current_context().get_parameter_source
+    if source("time") is source("span") and span is not None:
+        raise InputError("give either time or span, not both")
+    if span is None or typed("time"):
+        span = [0.0, time]
+    if output is not None:
+        check_output(output, force)
+    model = changed(load_pde_model(model), parameters, start)
+    over = match_keys(over or {}, model.parameters, "parameter")
+    solution = pde(model, (span[0], span[1]), over=over, method=method)
+    print_summary(solution._result if output is None else open_result(solution.save(output, force)))
+
+
+def changed(model: PdeModel, parameters: list[Any], start: list[Any]) -> PdeModel:
+    """A flag replaces only the names that it gives, so the study file's others stand."""
+    from gwrm_hpc.models.text import match_keys
+
+    for place, values in layers("parameters", parameters):
+        with blaming(place):
+            model = model.with_values(match_keys(values, model.parameters, "parameter"))
+    for place, values in layers("start", start):
+        with blaming(place):
+            if not isinstance(values, Mapping):
+                raise InputError("give each start by name, as in u=sin(pi*x)")
+            model = model.with_values(start=match_keys(values, model.variables, "variable"))
+    return model
