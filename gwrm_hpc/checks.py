@@ -68,6 +68,8 @@ def finite_array(name: str, values: Any) -> Array:
         given = np.asarray(values)
     except ValueError:
         raise InputError(f"{name} must be a rectangular array of real numbers") from None
+    if isinstance(values, np.ndarray) and hasattr(values, "mask") and values.mask.any():
+        raise InputError(f"{name} has masked values")
     if given.dtype.kind == "c":
         raise InputError(f"{name} must be real, not complex")
     if given.dtype.kind not in "iuf":

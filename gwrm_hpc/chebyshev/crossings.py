@@ -70,7 +70,11 @@ def find_crossings(function: Function, path: PiecewiseSeries, sign: float | None
             times, signs = times[: first + 1], signs[: first + 1]
             undefined_from = times[-1]
         left = np.flatnonzero((signs[:-1] != 0) & (signs[1:] != signs[:-1]))
-        found = _narrowed(function, path, times[left], times[left + 1], signs[left])
+        # A flat crossing is within rounding of zero for a while; its bracket takes all that in.
+        signed = np.append(np.flatnonzero(signs), len(signs) - 1)
+        beyond = signed[np.searchsorted(signed, left + 1)]
+        right = np.where(signs[beyond] == -signs[left], beyond, left + 1)
+        found = _narrowed(function, path, times[left], times[right], signs[left])
         if undefined_from < np.inf and len(found) and np.isnan(_at(function, path, found[-1:])):
             undefined_from, found, left = found[-1], found[:-1], left[:-1]
     return Crossings(found, -signs[left], float(undefined_from), float(signs[-1]))

@@ -1,4 +1,4 @@
-"""One interval of `GWRMSolver`: its equations, their iteration, and the error of the result."""
+"""One interval of `GWRMSolver`: its iteration, its error, and the series that results."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.integrate import DenseOutput
 
 from gwrm_hpc.checks import Array
 from gwrm_hpc.integrators.scipy_newton import Linearisation
@@ -78,3 +80,26 @@ class Interval(NamedTuple):
             errors = self.newton.damped(errors)
         magnitude = np.maximum(np.abs(self.y), np.abs(self.y + rises[-1]))
         return float((np.abs(errors) / self.tolerance(magnitude)).max())
+
+
+class Step(DenseOutput):
+    """A finished interval. It is exact at its ends, where `solve_ivp` looks for events."""
+
+    def __init__(self, t_old: float, t: float, y_old: Array, y: Array, rise: Array) -> None:
+        super().__init__(t_old, t)
+        self._y_old, self._y, self._rise = y_old, y, rise
+
+    def _call_impl(self, t: Array) -> Array:
+        times = np.atleast_1d(t).astype(np.float64)
+        tau = 2 * (times - self.t_old) / (self.t - self.t_old) - 1
+        values = self._y_old + chebyshev.chebvander(tau, len(self._rise) - 1) @ self._rise
+        values[times == self.t_old], values[times == self.t] = self._y_old, self._y
+        return values.T if t.ndim else values[0]
+
+    def continued(self, offsets: Array, tolerance: Array) -> Array:
+        """The rises beyond the end, by the modes up to the one that adds least there."""
+        beyond = np.arccosh(1 + 2 * offsets / (self.t - self.t_old))
+        basis = np.cosh(np.outer(beyond, np.arange(len(self._rise)))) - 1
+        terms = basis[-1] * np.abs(self._rise / tolerance).max(axis=1)
+        modes = 3 + int(np.argmin(terms[1:-1] + terms[2:]))
+        return basis[:, :modes] @ self._rise[:modes]

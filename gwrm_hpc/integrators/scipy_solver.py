@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 from scipy.integrate import DenseOutput, OdeSolver
 
 from gwrm_hpc import checks
 from gwrm_hpc.checks import Array
 from gwrm_hpc.errors import InputError
-from gwrm_hpc.integrators.scipy_interval import EPSILON, Interval
+from gwrm_hpc.integrators.scipy_interval import EPSILON, Interval, Step
 from gwrm_hpc.integrators.scipy_newton import Linearisation
 from gwrm_hpc.integrators.scipy_rule import collocation
 from gwrm_hpc.integrators.status import Status
@@ -67,10 +67,10 @@ class GWRMSolver(OdeSolver):
 
         self._h = None if first_step is None else checks.positive("first_step", first_step)
         self._slope: Array | None = None
-        self._last: _Series | None = None
+        self._last: Step | None = None
         self._stiff, self._strain, self._linearised_at = False, 0.0, math.nan
         self._refusal: Exception | None = None
-        self._trials, self._setbacks, self._bold, self._mark = 0, 0, False, t0
+        self._pace = _Pace(t0)
 
     def _step_impl(self) -> tuple[bool, str | None]:
         with np.errstate(all="ignore"):  # a trial may leave the model's domain
@@ -80,7 +80,7 @@ class GWRMSolver(OdeSolver):
                 return False, Status.NOT_FINITE.explanation
             shortest = 4 * EPSILON * abs(self.t) + _TINY
             self._h, predict = self._h or self._first_step(self._slope), True
-            while not self._is_chattering():
+            while not self._pace.is_chattering(self.t, self.t_bound):
                 h = max(min(self._h, self._max_step), shortest)
                 end = self.t + float(self.direction) * h
                 if h >= abs(self.t_bound - self.t):
@@ -91,7 +91,7 @@ class GWRMSolver(OdeSolver):
                 if accepted:
                     self.t = end
                     return True, None
-                self._setbacks += 1
+                self._pace.setbacks += 1
                 if h <= shortest:
                     if self._refusal:
                         raise self._refusal
@@ -125,8 +125,8 @@ class GWRMSolver(OdeSolver):
         if not np.isfinite(slope + y).all():
             return False, 0.4
 
-        self._bold |= bool((np.abs(rises[-1]) > 1e3 * self._tolerance(np.abs(y))).any())
-        self._last = _Series(self.t, end, self.y, y, rule.to_series @ rises)
+        self._pace.bold |= bool((np.abs(rises[-1]) > 1e3 * self._tolerance(np.abs(y))).any())
+        self._last = Step(self.t, end, self.y, y, rule.to_series @ rises)
         self.y, self._slope = y, slope
         strained = iterations > (3 if newton else _EASY_SWEEPS) or worst_rate > 0.7
         self._choose_iteration(h, strained, growing=growth > 2)
@@ -161,16 +161,6 @@ class GWRMSolver(OdeSolver):
             newton.factor(self._rule, h)
             self.nlu += len(self._rule.eigenvalues)
         return newton
-
-    def _is_chattering(self) -> bool:
-        """Many failed trials, steps that barely move the state, and no end in sight."""
-        self._trials += 1
-        if self._trials % _WINDOW:
-            return False
-        slow = abs(self.t_bound - self.t) > 300 * abs(self.t - self._mark) > 0
-        verdict = slow and not self._bold and self._setbacks > _WINDOW / 10
-        self._setbacks, self._bold, self._mark = 0, False, self.t
-        return verdict
 
     def _first_slope(self) -> Array:
         """The one call whose faults are not taken for a trial outside the model's domain."""
@@ -232,24 +222,23 @@ def _checked_order(order: int | None, rtol: float) -> int:
     return order
 
 
-class _Series(DenseOutput):
-    """One step. It is exact at its ends, where `solve_ivp` has taken the signs of its events."""
+@dataclass
+class _Pace:
+    """What the trials of the present window have achieved."""
 
-    def __init__(self, t_old: float, t: float, y_old: Array, y: Array, rise: Array) -> None:
-        super().__init__(t_old, t)
-        self._y_old, self._y, self._rise = y_old, y, rise
+    since: float
+    last_progress: float = 0.0
+    trials: int = 0
+    setbacks: int = 0
+    bold: bool = False  # whether any step has moved the state by far more than the tolerance
 
-    def _call_impl(self, t: Array) -> Array:
-        times = np.atleast_1d(t).astype(np.float64)
-        tau = 2 * (times - self.t_old) / (self.t - self.t_old) - 1
-        values = self._y_old + chebyshev.chebvander(tau, len(self._rise) - 1) @ self._rise
-        values[times == self.t_old], values[times == self.t] = self._y_old, self._y
-        return values.T if t.ndim else values[0]
-
-    def continued(self, offsets: Array, tolerance: Array) -> Array:
-        """The rises beyond the end, by the modes up to the one that adds least there."""
-        beyond = np.arccosh(1 + 2 * offsets / (self.t - self.t_old))
-        basis = np.cosh(np.outer(beyond, np.arange(len(self._rise)))) - 1
-        terms = basis[-1] * np.abs(self._rise / tolerance).max(axis=1)
-        modes = 3 + int(np.argmin(terms[1:-1] + terms[2:]))
-        return basis[:, :modes] @ self._rise[:modes]
+    def is_chattering(self, t: float, end: float) -> bool:
+        """Many failed trials, timid steps that do not grow, and no end in sight."""
+        self.trials += 1
+        if self.trials % _WINDOW:
+            return False
+        progress = abs(t - self.since)
+        slow = 0 < progress < min(abs(end - t) / 300, 2 * self.last_progress)
+        verdict = slow and not self.bold and self.setbacks > _WINDOW / 10
+        self.since, self.last_progress, self.setbacks, self.bold = t, progress, 0, False
+        return verdict

@@ -154,6 +154,8 @@ def start_vector(model: Model, start: Start = None) -> Array:
                 f"({_some(list(model.variables))}), not {given}"
             )
         return vector
+    if start is None and model._start is not None:
+        return model._start.copy()
     defaults = [np.nan] * model._system.size if model._start is None else model._start
     values = dict(zip(model.variables, defaults, strict=True))
     vector = _overridden(values, start or {}, "variable", "start of")

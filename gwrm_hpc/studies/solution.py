@@ -59,15 +59,25 @@ class Ending(NamedTuple):
 class Solution(PiecewiseSeries):
     """What `solve` returns. Call it with times for the states there."""
 
-    variables: tuple[str, ...]
-    start: Array
-    final: Array  # the state at the end of `span`, which is as far as the run came
-    work: Work
-    status: int  # 0, unless this is the solution so far of an IntegrationError
-    message: str  # why the run ended
-    events: tuple[Occurrences, ...] = ()  # one for each event, in the order given
-    stopped_by: int | None  # the index of the terminal event that ended the run
-    configuration: Mapping[str, Any]
+    def __init__(
+        self,
+        series: PiecewiseSeries,
+        start: Array,
+        final: Array,
+        work: Work,
+        ending: Ending,
+        configuration: Mapping[str, Any],
+    ) -> None:
+        self.edges, self.coefficients, self.names = series.edges, series.coefficients, series.names
+        self.variables = series.names or ()
+        self.start = start
+        self.final = final  # at the end of `span`, which is as far as the run came
+        self.work = work
+        self.status = int(ending.status)  # 0, unless an IntegrationError carries this solution
+        self.message = ending.message
+        self.stopped_by = ending.stopped_by  # the index of the event that ended the run
+        self.events: tuple[Occurrences, ...] = ()  # one for each event, in the order given
+        self.configuration = configuration
 
     def __call__(self, times: ArrayLike) -> Array:
         values = super().__call__(times)
@@ -88,13 +98,6 @@ class Solution(PiecewiseSeries):
             f"<Solution of {variables} variables from t = {first:g} to {last:g}: "
             f"{intervals} intervals of degree {modes - 1}{early}>"
         )
-
-    def _complete(
-        self, start: Array, final: Array, work: Work, ending: Ending, settings: Mapping[str, Any]
-    ) -> None:
-        self.variables = self.names or ()
-        self.start, self.final, self.work, self.configuration = start, final, work, settings
-        self.status, self.message, self.stopped_by = int(ending.status), *ending[1:]
 
     def _result(self) -> Result:
         arrays: dict[str, Any] = {"variable": self.variables}
@@ -123,17 +126,16 @@ class Solution(PiecewiseSeries):
 
     @classmethod
     def _from_result(cls, result: Result) -> Solution:
-        solution = cls(result["edge"], result["series"], result["variable"].tolist())
-        ending = Ending(int(result["status"]), str(result["message"]))
+        series = PiecewiseSeries(result["edge"], result["series"], result["variable"].tolist())
+        index = int(result.get("stopped_by", -1))
+        ending = Ending(int(result["status"]), str(result["message"]), None if index < 0 else index)
+        final = series.coefficients[-1].sum(axis=1) if ending.status else result["final"]
+        work = Work(*result["work"].tolist())
+        solution = cls(series, result["start"], final, work, ending, result.configuration)
         if "event" in result:
             columns = [result[f"event_{name}"] for name in ("time", "state", "direction")]
             solution.events = tuple(
                 Occurrences(name, *(column[result["event_index"] == index] for column in columns))
                 for index, name in enumerate(result["event"].tolist())
             )
-            if result["stopped_by"] >= 0:
-                ending = ending._replace(stopped_by=int(result["stopped_by"]))
-        final = solution.coefficients[-1].sum(axis=1) if ending.status else result["final"]
-        work = Work(*result["work"].tolist())
-        solution._complete(result["start"], final, work, ending, result.configuration)
         return solution

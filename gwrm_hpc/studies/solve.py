@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from copy import copy
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -21,6 +21,7 @@ from gwrm_hpc.integrators.catalogue import parse_method
 from gwrm_hpc.integrators.method import Method
 from gwrm_hpc.integrators.propagator import Propagator, Work, propagator
 from gwrm_hpc.integrators.status import Status
+from gwrm_hpc.models.catalogue import CATALOGUE
 from gwrm_hpc.models.loading import load_model
 from gwrm_hpc.models.model import Model, Start, describe, parameter_vector, start_vector
 from gwrm_hpc.store.capacity import check_memory
@@ -37,7 +38,7 @@ def solve(
     start: Start = None,
     parameters: Mapping[str, float] | None = None,
     method: Method | str = "gwrm",
-    breakpoints: ArrayLike = (),
+    breakpoints: ArrayLike | None = (),
     events: Events = (),
 ) -> Solution:
     """Integrate from `span[0]` to `span[1]`, forward or backward.
@@ -46,13 +47,13 @@ def solve(
     are looked for on the way, and a terminal one ends the solution early. If the end cannot be
     reached, IntegrationError carries the time reached and the solution so far.
     """
-    model = load_model(model)
+    model = _built_in(model) if isinstance(model, str) and model in CATALOGUE else load_model(model)
     if parameters is not None or start is not None:
         model = model.with_values(parameters, start)
     method, spelling = _spelled(method if isinstance(method, str) else parse_method(method))
     first, last = _checked_span(span)
     method._check_span(first, last)
-    breaks = checks.finite_array("breakpoints", breakpoints).ravel().tolist()
+    breaks = _checked_breakpoints(breakpoints)
     events = as_events(events)
     configuration = {"model": describe(model), "span": [first, last], "method": spelling}
     configuration |= {"breakpoints": breaks, "events": [describe_event(e) for e in events]}
@@ -77,6 +78,9 @@ def solve(
     return solution
 
 
+_built_in = cache(load_model)
+
+
 @lru_cache(maxsize=64)
 def _spelled(method: Method | str) -> tuple[Method, str]:
     method = parse_method(method)
@@ -90,6 +94,12 @@ def _checked_span(span: ArrayLike) -> tuple[float, float]:
     first, last = ends.tolist()
     checks.finite("the length of the span", last - first)
     return first, last
+
+
+def _checked_breakpoints(times: ArrayLike | None) -> list[float]:
+    if times is None or (isinstance(times, tuple) and not times):
+        return []
+    return checks.finite_array("breakpoints", times).ravel().tolist()
 
 
 def _check_size(method: Method, integrator: Propagator, length: float) -> None:
@@ -114,7 +124,8 @@ class _Run:
         """Whether the run goes on."""
         watches_before = [copy(watch) for watch in self.watches]
         recording = Recording(integrator, self.state, self.parameters, segment)
-        stretch = _FIRST_STRETCH if any(watch.event.terminal for watch in self.watches) else None
+        may_stop = any(watch.event.terminal for watch in self.watches)
+        stretch = min(_FIRST_STRETCH, integrator.steps_in_a_call) if may_stop else None
         while recording.status is None and self.cut == math.inf:
             seen = recording.steps
             recording.advance(stretch)
@@ -124,13 +135,13 @@ class _Run:
                 stretch = min(2 * stretch, integrator.steps_in_a_call)
             else:  # with a terminal event, the span's end says nothing about the work to come
                 recording.give_up_if_crawling()
-        self.counts.append(recording.counts)
+        final, counts = recording.close()
+        self.counts.append(counts)
         if recording.status is Status.STIFF and self.cut == math.inf:
             # From the segment's start, as an ensemble does, so that the two give the same numbers.
             self.watches = watches_before
             return self.cross(integrator.stiff(), segment)
 
-        recording.trim()
         if recording.steps:
             self.parts.append((recording.edges(), recording.series()))
         if self.cut < math.inf:
@@ -138,7 +149,7 @@ class _Run:
         elif recording.status:
             self.ending = Ending(recording.status, recording.explanation)
         else:
-            self.state = recording.final
+            self.state = final
             return True
         if self.parts:
             self.state = self.parts[-1][1][-1].sum(axis=1)
@@ -151,8 +162,8 @@ class _Run:
         intervals, rejections, *others = map(sum, zip([0] * 5, *self.counts, strict=True))
         kept = len(series) if self.parts else 0  # steps that were taken in vain count as rejected
         work = Work(kept, rejections + intervals - kept, *others)
-        solution = Solution._unchecked(edges, series, self.variables)
-        solution._complete(self.start, self.state.copy(), work, self.ending, configuration)
+        path = PiecewiseSeries._unchecked(edges, series, self.variables)
+        solution = Solution(path, self.start, self.state.copy(), work, self.ending, configuration)
         solution.events = tuple(self._occurrences(watch, solution) for watch in self.watches)
         return solution
 

@@ -139,6 +139,11 @@ def test_an_exception_rejects_a_trial_and_is_raised_if_it_cannot_be_avoided():
         run(lambda t, y: math.sqrt(1 - t), (0, 2), [0])
 
 
+def test_a_slow_start_is_not_taken_for_chatter():
+    result = run(lambda t, y: t**-0.5, (0, 1), [0], rtol=1e-5, atol=1e-5)
+    assert result.y[0, -1] == pytest.approx(2, abs=1e-4)
+
+
 def test_max_step_and_first_step():
     steps = np.diff(run(lambda t, y: -y, (0, 2), [1], max_step=0.25, first_step=0.01).t)
     assert (steps[0], steps.max()) == pytest.approx((0.01, 0.25))

@@ -62,6 +62,11 @@ def test_a_graze_is_two_crossings_and_a_near_miss_none():
     assert len(times_of("x = 1 + 1e-9")) == 0
 
 
+def test_a_flat_crossing_and_a_touch_are_each_found_once():
+    assert times_of("(t - 1)^3").tolist() == [1]
+    assert_allclose(times_of("(t - 1)^2"), [1], atol=1e-7)
+
+
 def test_an_event_may_vary_faster_than_the_solution():
     assert_allclose(times_of("sin(300*y)", LINE), np.arange(1, 955) * pi / 300, atol=1e-12)
 

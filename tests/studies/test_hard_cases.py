@@ -93,6 +93,7 @@ class ScipySolution(SimpleNamespace):
     [
         ((0, 1), [math.nan], "(start|y0) must be finite"),
         ((0, 1), [math.inf], "(start|y0) must be finite"),
+        ((0, 1), np.ma.masked_equal([9e36], 9e36), "(start|y0) has masked values"),
         ((0, 1), [1j], "(start|y0) must be real"),
         ((0, 1), [1, 2], "start must have 1 value|y must be real, with 1 rows"),
         ((0, math.nan), [1], "span must be finite"),

@@ -1,4 +1,5 @@
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -102,6 +103,23 @@ def test_a_long_solution_is_whole_and_equals_an_ensemble_s_base_run():
     assert_allclose(left, solution(solution.edges[1:-1]), atol=1e-12)
     base = gw.ensemble("lorenz84", time=2000, members=1, samples=2)["base"]
     assert_array_equal(solution.final, base[-1])
+
+
+def test_a_run_is_not_touched_by_those_before_after_or_beside_it():
+    def run(end):
+        return gw.solve("lorenz84", (0, end), parameters={"F": 8 + end / 1000})
+
+    ends = [1, 300, 2, 50] * 10
+    first = [run(end) for end in ends]
+    copies = [(solution.coefficients.copy(), solution.final.copy()) for solution in first]
+    with pytest.raises(gw.IntegrationError):
+        gw.solve("lorenz84", (0, 1), start=[1e300] * 3)
+    gw.solve("lorenz84", (0, 100), events=gw.Event("t = 1", terminal=True))
+    with ThreadPoolExecutor(4) as pool:
+        again = list(pool.map(run, ends[::-1]))[::-1]
+    for solutions in (first, again):
+        np.testing.assert_equal([(each.coefficients, each.final) for each in solutions], copies)
+    assert [each.work for each in again] == [each.work for each in first]
 
 
 def test_arguments_override_the_model_and_are_recorded():

@@ -84,7 +84,7 @@ def command(
     if output is not None:
         check_output(output, force)
     terminal = [replace(event, terminal=event.terminal or 1) for event in _events(list(stop))]
-    arguments |= {"breakpoints": breakpoints or (), "events": _events(list(events)) + terminal}
+    arguments |= {"breakpoints": breakpoints, "events": _events(list(events)) + terminal}
     try:
         solution = solve(span=(span[0], span[1]), **arguments)
     except IntegrationError as error:
