@@ -29,7 +29,7 @@ _HOMES = {
     "Event": "studies.events",
     "ensemble": "studies.ensemble",
     "lyapunov": "studies.lyapunov",
-    "compare": "studies.compare",
+    "compare": "studies.compare.study",
     "expand": "studies.expand",
     "pde": "studies.pde",
     "PdeModel": "models.pde.model",

@@ -13,10 +13,15 @@ if TYPE_CHECKING:
     from gwrm_hpc.store.result import Result
 
 
-def print_summary(result: Result) -> None:
-    """The study's summary and the name of its file, from the root rank."""
+def print_summary(result: Result, verdict: bool = False) -> None:
+    """The study's summary and the name of its file, from the root rank.
+
+    With `verdict`, the summary's last line stays last.
+    """
     if world.is_root():
         from gwrm_hpc.report.overview import summary
 
         where = str(result.path) if result.path else "not saved; name a file with -o"
-        click.echo(aligned([*summary(result), ("result", where)]))
+        lines = summary(result)
+        lines.insert(len(lines) - verdict, ("result", where))
+        click.echo(aligned(lines))

@@ -1,1 +1,1 @@
-"""Work against precision."""
+"""Work against precision. `contest` knows only `contestant`; `study` enters ODE solvers."""

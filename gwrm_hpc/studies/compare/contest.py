@@ -18,8 +18,8 @@ from gwrm_hpc.parallel.progress import Progress, show_progress
 from gwrm_hpc.parallel.threads import one_thread
 from gwrm_hpc.store.result import Result, make_result
 from gwrm_hpc.store.schema import Field, Schema
-from gwrm_hpc.studies.compare.contestant import Contestant, Reference
-from gwrm_hpc.studies.compare.sweep import Ending, Run, sweep
+from gwrm_hpc.studies.compare.contestant import Contestant, Ending, Reference
+from gwrm_hpc.studies.compare.sweep import Run, sweep
 from gwrm_hpc.studies.compare.timing import interleaved
 
 _RUN = ("run",)

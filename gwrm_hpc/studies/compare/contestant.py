@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,14 @@ import numpy as np
 from gwrm_hpc.checks import Array
 
 Watch = Callable[[], None]  # raises once the run has had its time
+
+
+class Ending(IntEnum):
+    """How a run ended. The numbers are stored in result files, and never change."""
+
+    FINISHED = 0
+    FAILED = 1
+    TOO_SLOW = 2
 
 
 @dataclass(frozen=True)

@@ -46,14 +46,19 @@ class OwnSolver(Solver):
     def __init__(self, problem: Problem, method: Method) -> None:
         alone = len(problem.starts) == 1
         self._propagator = propagator(problem.model._system, method, alone)
-        parameters = parameter_vector(problem.model)
-        self._arguments = problem.starts, parameters, (0.0, problem.time), problem.times
+        self._starts, self._times = problem.starts, problem.times
+        self._parameters, self._span = parameter_vector(problem.model), (0.0, problem.time)
 
-    def repeat(self) -> Batch:
-        return self._propagator.run(*self._arguments)
+    def repeat(self, watch: Watch | None = None) -> Batch:
+        stepping, shared = self._propagator, (self._parameters, self._span)
+        if stepping.stepper.guided and not stepping.alone:  # the first member is the base run
+            base = stepping.run(self._starts[:1], *shared, series=True, watch=watch)
+            assert base.pieces is not None
+            stepping = stepping.guided_by(base.pieces, self._parameters)
+        return stepping.run(self._starts, *shared, self._times, watch=watch)
 
     def run(self, watch: Watch) -> Outcome:
-        batch = self._propagator.run(*self._arguments, watch=watch)
+        batch = self.repeat(watch)
         work = dict(zip(Work._fields, batch.counts.sum(axis=0).tolist(), strict=True))
         return Outcome(_answer(batch), work, _first_failure(batch))
 

@@ -5,21 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum
 from time import perf_counter, thread_time
 
 import numpy as np
 
 from gwrm_hpc.errors import IntegrationError
-from gwrm_hpc.studies.compare.contestant import Contestant, Reference, Solver
-
-
-class Ending(IntEnum):
-    """How a run ended. The numbers are stored in result files, and never change."""
-
-    FINISHED = 0
-    FAILED = 1
-    TOO_SLOW = 2
+from gwrm_hpc.studies.compare.contestant import Contestant, Ending, Reference, Solver
 
 
 @dataclass
