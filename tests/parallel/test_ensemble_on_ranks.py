@@ -17,16 +17,20 @@ KEEPS = ("states", "series", "final", "statistics")
 SMALL = {"time": 1.0, "samples": 31}
 
 
+@pytest.fixture(scope="module")
+def expected():
+    serial = {keep: ensemble(members=21000, keep=keep, **SMALL) for keep in KEEPS}
+    return serial | {"few": ensemble(members=2, **SMALL)}
+
+
 @pytest.mark.parametrize("ranks", [1, 2, 3, 5])
-def test_every_dataset_is_bit_identical_on_any_number_of_ranks(tmp_path, ranks):
+def test_every_dataset_is_bit_identical_on_any_number_of_ranks(tmp_path, expected, ranks):
     text = f"""
 from gwrm_hpc import ensemble
 for keep in {KEEPS}:
     ensemble(members=21000, keep=keep, output=keep + ".h5", **{SMALL})
 ensemble(members=2, output="few.h5", **{SMALL})
 """
-    expected = {keep: ensemble(members=21000, keep=keep, **SMALL) for keep in KEEPS}
-    expected["few"] = ensemble(members=2, **SMALL)
     outcome = script(tmp_path, text, ranks)
     assert outcome.returncode == 0, outcome.stderr
     for name, serial in expected.items():

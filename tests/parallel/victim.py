@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from gwrm_hpc import load_model
+from gwrm_hpc.parallel import dealing
 from gwrm_hpc.store import partial
 from gwrm_hpc.studies.ensemble import Ensemble
 from gwrm_hpc.studies.runner import run
@@ -35,6 +36,7 @@ def booby_trap(name, survived):
 
 def main(place, calls):
     partial.CHECKPOINT_SECONDS = 0.01
+    dealing.task_seconds = lambda _: 0.03
     study = in_small_blocks()
 
     def compute_slowly(items):
