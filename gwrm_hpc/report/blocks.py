@@ -22,9 +22,13 @@ class Facts:
     lines: Sequence[tuple[str, object]]
 
 
+class Formatted(str):
+    """A number that keeps its own format in a table."""
+
+
 @dataclass(frozen=True)
 class Table:
-    """Numbers are rounded for reading and aligned right; pass a string to keep a format."""
+    """Numbers are rounded for reading and aligned right. Only a long table scrolls."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[object]]

@@ -11,7 +11,7 @@ import jinja2
 import matplotlib.figure
 
 from gwrm_hpc.report import overview, pages
-from gwrm_hpc.report.blocks import Facts, Paragraph, Section, Table
+from gwrm_hpc.report.blocks import Facts, Formatted, Paragraph, Section, Table
 from gwrm_hpc.report.lookup import module_for
 from gwrm_hpc.report.plots import house_style, png
 from gwrm_hpc.report.text import readable
@@ -56,4 +56,6 @@ def _data_url(drawing: matplotlib.figure.Figure) -> str:
 
 def _numeric_columns(table: Table) -> list[bool]:
     columns = range(len(table.header))
-    return [any(isinstance(row[column], Real) for row in table.rows) for column in columns]
+    return [
+        any(isinstance(row[column], Real | Formatted) for row in table.rows) for column in columns
+    ]
