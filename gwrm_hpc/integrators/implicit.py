@@ -64,7 +64,8 @@ class ImplicitMethod(FixedStepMethod):
         check_size(self.name, unknowns, "use gwrm or rk4")
         tableau = Tableau(len(rows), unknowns, rows.sum(axis=1), rows[:, 1:], rows[:, 0])
         parts = fixed.restart, advance, fixed.expand
-        return Stepper(Work, *parts, fixed.CUBIC_MODES, {"step": self.step}, [tableau])
+        vectors = 2 if system.size <= 4 else 1  # a small solve waits on its own results
+        return Stepper(Work, *parts, fixed.CUBIC_MODES, {"step": self.step}, [tableau], vectors)
 
 
 class Work(FixedStepState):

@@ -117,3 +117,10 @@ def test_lobatto_crosses_robertsons_transient_in_long_steps():
 def test_a_matrix_too_large_is_refused():
     with pytest.raises(gw.InputError, match="2,100 rows"):
         gw.solve("lorenz96:n=700", (0, 1), method="lobatto3c")
+
+
+@pytest.mark.parametrize("name", IMPLICIT)
+def test_lyapunov_exponents_of_a_fixed_point(name):
+    model = gw.Model({"x": "-x + 50*y", "y": "-2*y"}, start=[0, 0])
+    result = gw.lyapunov(model, time=5, transient=30, members=1, method=name)
+    np.testing.assert_allclose(result["lyapunov"][0], [-1, -2], atol=1e-4)

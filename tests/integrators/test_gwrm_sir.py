@@ -217,3 +217,9 @@ def test_the_step_budget():
 def test_bad_settings_are_refused_by_name(setting):
     with pytest.raises(gw.InputError, match=setting.partition("=")[0]):
         gw.solve("lorenz84", (0, 1), method=f"gwrm-sir:{setting}")
+
+
+def test_lyapunov_exponents_of_a_fixed_point():
+    model = gw.Model({"x": "-x + 50*y", "y": "-2*y"}, start=[0, 0])
+    result = gw.lyapunov(model, time=5, transient=30, members=1, method="gwrm-sir")
+    np.testing.assert_allclose(result["lyapunov"][0], [-1, -2], atol=1e-5)
