@@ -23,6 +23,7 @@ from gwrm_hpc.jit.language import (
     load,
     minimum,
     store,
+    unrolled,
 )
 from gwrm_hpc.jit.recipe import Recipe
 from gwrm_hpc.models.expression import TIME
@@ -97,18 +98,22 @@ def sum_deviations(table: Table) -> int:
     """
     values, columns = table.values, table.columns
     for top in range(0, table.rows, _ROWS_AT_ONCE):
-        bottom = min(top + _ROWS_AT_ONCE, table.rows)
+        rows = min(_ROWS_AT_ONCE, table.rows - top)
         for left in range(0, columns, lane_count()):
-            whole = left + lane_count() <= columns
-            within = minimum(lane_index() + left, columns - 1)
-            origin = load(values, left) if whole else gather(values, within)
             total, squares = load(table.totals, left), load(table.squares, left)
-            for row in range(top, bottom):
-                first = row * columns
-                value = load(values, first + left) if whole else gather(values, within + first)
-                deviation = value - origin
-                total += deviation
-                squares += deviation * deviation
+            if rows == _ROWS_AT_ONCE and left + lane_count() <= columns:
+                origin = load(values, left)
+                for row in unrolled(_ROWS_AT_ONCE):
+                    deviation = load(values, (top + row) * columns + left) - origin
+                    total += deviation
+                    squares += deviation * deviation
+            else:  # the same at the table's edges, where a load would overrun it
+                within = minimum(lane_index() + left, columns - 1)
+                origin = gather(values, within)
+                for row in range(rows):
+                    deviation = gather(values, within + (top + row) * columns) - origin
+                    total += deviation
+                    squares += deviation * deviation
             store(table.totals, left, total)
             store(table.squares, left, squares)
     return 0
