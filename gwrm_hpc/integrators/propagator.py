@@ -113,7 +113,7 @@ class Propagator:
         """
         batch, stream = self.stream(starts, parameters, span, times, series, watch)
         parts = list(stream)
-        stiff = np.flatnonzero(batch.outcomes[:, 0] == Status.STIFF)
+        stiff = np.flatnonzero(batch.outcomes[:, 0] == int(Status.STIFF))
         if len(stiff):
             own = parameters[stiff] if parameters.ndim == 2 else parameters
             again = self.stiff().run(starts[stiff], own, span, times, series, watch)

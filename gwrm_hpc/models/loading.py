@@ -6,6 +6,7 @@ import glob
 import inspect
 import os
 import re
+from functools import lru_cache
 
 from gwrm_hpc.errors import InputError, unknown
 from gwrm_hpc.models.catalogue import CATALOGUE
@@ -38,6 +39,7 @@ def load_model(spec: Model | str | os.PathLike[str] = "lorenz84") -> Model:
     return _built_in(text)
 
 
+@lru_cache(maxsize=8)  # a Model cannot change, and parsing one takes a millisecond
 def _built_in(spec: str) -> Model:
     name, settings = split_spec(spec)
     build = CATALOGUE.get(name.casefold().replace("ö", "o"))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Unpack
 
 import numpy as np
@@ -18,6 +18,7 @@ from gwrm_hpc.integrators.propagator import Batch, Work, propagator
 from gwrm_hpc.integrators.status import Status
 from gwrm_hpc.models.loading import load_model
 from gwrm_hpc.models.model import Model, Start
+from gwrm_hpc.models.system import System
 from gwrm_hpc.store.schema import Arrays, Schema
 from gwrm_hpc.store.writing import PathLike
 from gwrm_hpc.studies import ensemble_fields, moments, predictability, scores
@@ -26,7 +27,7 @@ from gwrm_hpc.studies.ensemble_scenarios import Scenarios
 from gwrm_hpc.studies.runner import RunOptions, run
 from gwrm_hpc.studies.study import Block, Study
 
-_SLOPES_IN_A_BLOCK = 2**27  # of single variables: some 40 ms, against 0.3 ms of Python
+_SLOPES_IN_A_BLOCK = 2**27  # of single variables: some 40 ms, against 0.5 ms of Python
 _BYTES_IN_A_BLOCK = 30 * 2**20  # from 32 MiB on, glibc maps fresh pages for every block
 _LARGEST_BLOCK = 4096
 _WIDEST_VECTOR = 16
@@ -123,7 +124,7 @@ class Ensemble(Study):
         )
         self.method = parse_method(method)
         self.method._check_span(-scenarios.transient, self.time)
-        self.modes = self.method._stepper(self.model._system).modes
+        self.modes = _modes(self.method, self.model._system)
         self.scored = scenarios.truth is not None
 
     def configuration(self) -> dict[str, Any]:
@@ -173,7 +174,7 @@ class Ensemble(Study):
         batch = self._integrate(starts, parameters, series=self.keep == "series")
         rows = ensemble_fields.rows_of(items, starts, parameters, batch)
         states = _successful(batch)
-        summary = moments.moments_of(states) | {"work": batch.counts.sum(axis=0)}
+        summary = moments.moments_of(states) | {"work": np.einsum("mc->c", batch.counts)}
         if self.scored:
             group = states
             if self.scenarios.given is not None and len(items) < self.items:
@@ -228,9 +229,15 @@ class Ensemble(Study):
         return 8 * intervals * (2 + len(self.model.variables) * self.modes)
 
 
+@lru_cache(maxsize=64)
+def _modes(method: Method, system: System) -> int:
+    """Also refuses a method that does not suit the model, before anything is compiled."""
+    return method._stepper(system).modes
+
+
 def _successful(batch: Batch) -> Array:
-    failed = batch.status != 0
-    return batch.states[~failed] if failed.any() else batch.states
+    status = batch.status
+    return batch.states[status == 0] if np.count_nonzero(status) else batch.states
 
 
 def _reported_status(single: Batch, name: str, lost: str) -> int:

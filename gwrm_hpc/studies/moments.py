@@ -18,12 +18,15 @@ from gwrm_hpc.jit.language import (
     Frame,
     device,
     gather,
+    is_finite,
     lane_count,
     lane_index,
     load,
+    maximum,
     minimum,
     store,
     unrolled,
+    where,
 )
 from gwrm_hpc.jit.recipe import Recipe
 from gwrm_hpc.models.expression import TIME
@@ -48,13 +51,10 @@ def moments_of(members: Array) -> Arrays:
     sums = np.zeros((2, columns + kernel.width))
     kernel(
         kernel.memory(
-            Table, rows=count, columns=columns, values=members, totals=sums[0], squares=sums[1]
+            Table, rows=count, columns=columns, values=members, offsets=sums[0], squares=sums[1]
         )
     )
-    total, squares = sums[:, :columns].reshape(2, *shape)
-    with np.errstate(over="ignore", invalid="ignore"):
-        offset = total / count
-        squares = np.where(squares < np.inf, np.maximum(squares - total * offset, 0.0), np.inf)
+    offset, squares = sums[:, :columns].reshape(2, *shape)
     return dict(zip(_NAMES, (np.array(count), members[0].copy(), offset, squares), strict=True))
 
 
@@ -86,13 +86,13 @@ class Table(Frame):
     rows: int
     columns: int
     values: Doubles
-    totals: Doubles  # these two have a vector to spare at the end
+    offsets: Doubles  # these two have a vector to spare at the end
     squares: Doubles
 
 
 @device
-def sum_deviations(table: Table) -> int:
-    """Sum each column's deviations from the first row, and their squares, in one pass.
+def column_moments(table: Table) -> int:
+    """Each column's mean less its first row, and its centred sum of squares, in one pass.
 
     NumPy needs three passes. The lanes are columns, so the width does not change a sum's order.
     """
@@ -100,7 +100,7 @@ def sum_deviations(table: Table) -> int:
     for top in range(0, table.rows, _ROWS_AT_ONCE):
         rows = min(_ROWS_AT_ONCE, table.rows - top)
         for left in range(0, columns, lane_count()):
-            total, squares = load(table.totals, left), load(table.squares, left)
+            total, squares = load(table.offsets, left), load(table.squares, left)
             if rows == _ROWS_AT_ONCE and left + lane_count() <= columns:
                 origin = load(values, left)
                 for row in unrolled(_ROWS_AT_ONCE):
@@ -114,12 +114,18 @@ def sum_deviations(table: Table) -> int:
                     deviation = gather(values, within + (top + row) * columns) - origin
                     total += deviation
                     squares += deviation * deviation
-            store(table.totals, left, total)
+            store(table.offsets, left, total)
             store(table.squares, left, squares)
+    for left in range(0, columns, lane_count()):
+        total, squares = load(table.offsets, left), load(table.squares, left)
+        offset = total / table.rows
+        store(table.offsets, left, offset)
+        centred = maximum(squares - total * offset, 0.0)  # negative only by underflow
+        store(table.squares, left, where(is_finite(squares), centred, squares))
     return 0
 
 
 @cache
 def _kernel(target: host.Target) -> Kernel:
     unused = System("y' = t", 1, 0, lambda: [TIME])  # every recipe has a model
-    return Kernel(Recipe(sum_deviations, (Table,), {}, (), unused, target.width))
+    return Kernel(Recipe(column_moments, (Table,), {}, (), unused, target.width))

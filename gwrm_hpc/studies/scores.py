@@ -14,7 +14,7 @@ from gwrm_hpc.store.schema import Arrays
 
 _LARGEST_GROUP = 256
 _BYTES_IN_A_GROUP = 2**26
-_VALUES_AT_ONCE = 2**16  # stay in the processor's cache
+_COLUMNS_AT_ONCE = 120  # of a group: they stay in the processor's cache
 _MOST_SINGLE_RANKS, _BINS = 51, 20
 _SUMS = ("distance", "below", "tied", "pair_distance", "paired")
 
@@ -30,24 +30,23 @@ def histogram_bins(members: int) -> int:
 
 def sums_of(members: Array, truth: Array, group: Array) -> Arrays:
     """The sums over `members`, and over the pairs of `group`, for each value of `truth`."""
-    shape, count = truth.shape, len(group)
+    shape, count, same = truth.shape, len(group), group is members
     members, group = members.reshape(-1, truth.size), group.reshape(-1, truth.size)
     truth = truth.reshape(-1)
     sums = np.zeros((4, truth.size))
     distance, below, tied, pair_distance = sums
-    # The gap above the kth lowest member lies between k (count - k) pairs.
-    lower = np.arange(1, count)
-    weights = 2 * lower * (count - lower) / max(1, count - 1)
-    step = _VALUES_AT_ONCE // _LARGEST_GROUP
+    # The kth lowest member is the higher one in k pairs, and the lower in count - 1 - k.
+    weights = 2 * (2 * np.arange(count) - (count - 1)) / max(1, count - 1)
     with np.errstate(over="ignore", invalid="ignore"):
-        for first in range(0, truth.size, step):
-            part = slice(first, first + step)
+        for first in range(0, truth.size, _COLUMNS_AT_ONCE):
+            part = slice(first, first + _COLUMNS_AT_ONCE)
             errors = members[:, part] - truth[part]
-            below[part], tied[part] = (errors < 0).sum(axis=0), (errors == 0).sum(axis=0)
-            distance[part] = np.abs(errors).sum(axis=0)
-            ordered = group[:, part].T.copy()
+            below[part] = (errors < 0).sum(axis=0, dtype=np.int16)
+            tied[part] = (errors == 0).sum(axis=0, dtype=np.int16)
+            ordered = (errors if same else group[:, part] - truth[part]).T.copy()
             ordered.sort()
-            pair_distance[part] = (np.diff(ordered) * weights).sum(axis=1)
+            pair_distance[part] = np.einsum("cm,m->c", ordered, weights)
+            distance[part] = np.abs(errors, out=errors).sum(axis=0)
     paired = np.array(count if count > 1 else 0)
     return dict(zip(_SUMS, (*sums.reshape(4, *shape), paired), strict=True))
 
