@@ -1,5 +1,8 @@
 """Perturbations, predictability measures and scores, against closed forms."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -30,6 +33,11 @@ def test_moments_of_any_shape(shape):
     found = moments.moments_of(members)
     assert_allclose(moments.mean_less(found, 1e6), (members - 1e6).mean(axis=0), atol=1e-14)
     assert_allclose(moments.variance(found, 0), (members - 1e6).var(axis=0), rtol=1e-13)
+
+
+def test_moments_beyond_the_range_of_a_double_are_not_nan():
+    members = np.array([[0, 0], *[[1.5e-162, 1e200]] * 9])
+    assert_array_equal(moments.variance(moments.moments_of(members), 1), [0, np.inf])
 
 
 def test_gaussian_starts_and_parameters_are_independent_and_normal():
@@ -184,3 +192,14 @@ def test_ties_do_not_tilt_the_histogram(members, bins):
     assert_allclose(result["rank_histogram"], np.full((bins, 2), 2 / bins))
     assert_array_equal(result["rank"], members / 2)
     assert not result["crps"].any()
+
+
+def test_the_manual_runs_and_gives_the_default_runs_measures():
+    text = (Path(__file__).parents[2] / "docs" / "ensemble.md").read_text()
+    for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(example, {})
+    result = gw.ensemble(keep="statistics")
+    figures = re.findall(r"^\| `(\w+)` \|.*\. \| ([\d.]+) \|$", text, re.MULTILINE)
+    assert len(figures) == 5
+    for name, figure in figures:
+        assert result[name] == pytest.approx(float(figure), rel=0.01), name
