@@ -13,6 +13,7 @@ from gwrm_hpc.errors import InputError
 from gwrm_hpc.integrators import tangents
 from gwrm_hpc.integrators.adaptive import AdaptiveMethod
 from gwrm_hpc.integrators.fixed import FixedStepMethod
+from gwrm_hpc.integrators.gwrm import Gwrm
 from gwrm_hpc.integrators.method import Method, Stepper
 from gwrm_hpc.integrators.renormalisation import Tangent
 from gwrm_hpc.integrators.status import Status
@@ -24,6 +25,7 @@ from gwrm_hpc.models.system import System
 from gwrm_hpc.models.tangent import tangent_system
 
 MOST_EQUATIONS = 50_000  # more would take minutes to derive and compile
+FEW_EQUATIONS = 16  # which may be stepped in two SIMD vectors at once
 _VARIABLE_STEPS_IN_A_CALL = 2**16  # tens of milliseconds
 _FIXED_STEPS_UNWATCHED = 7.5  # a look costs as much as a step, whose error it cannot change
 
@@ -153,4 +155,7 @@ def _tangent_propagator(
         added = [method.rtol or min(own)] * (whole.size - system.size)
         method = replace(method, atol=(*own, *added))
     patience = _FIXED_STEPS_UNWATCHED * method.step if isinstance(method, FixedStepMethod) else 0.0
-    return TangentPropagator(whole, Tangent(system.size, vectors), method._stepper(whole), patience)
+    stepper = method._stepper(whole)
+    if isinstance(method, Gwrm) and whole.size <= FEW_EQUATIONS:
+        stepper = replace(stepper, vectors=2)  # each equation, and the QR, waits on the last
+    return TangentPropagator(whole, Tangent(system.size, vectors), stepper, patience)

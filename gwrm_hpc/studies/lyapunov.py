@@ -15,7 +15,7 @@ from gwrm_hpc.errors import InputError
 from gwrm_hpc.integrators.catalogue import parse_method
 from gwrm_hpc.integrators.method import Method
 from gwrm_hpc.integrators.propagator import Work
-from gwrm_hpc.integrators.tangent_propagator import tangent_propagator
+from gwrm_hpc.integrators.tangent_propagator import FEW_EQUATIONS, tangent_propagator
 from gwrm_hpc.integrators.tangent_vectors import generic_basis
 from gwrm_hpc.models.loading import load_model
 from gwrm_hpc.models.model import Model, Start, describe
@@ -33,6 +33,7 @@ from gwrm_hpc.studies.scan import Scan
 from gwrm_hpc.studies.study import Block, Study
 
 _EQUATION_TIMES_IN_A_BLOCK = 2**19  # some 50 ms, if the model moves in about one time unit
+_BLOCKS_TO_BALANCE = 128
 _BYTES_IN_A_BLOCK = 2**25
 _MOST_WINDOWS = 10**7
 _FAILED_CHECKS = {
@@ -163,8 +164,10 @@ class Lyapunov(Study):
 
     def block_size(self) -> int:
         equations = self.carrier.system.size
-        vector = 16 if equations <= 16 else 8  # the most lanes that any method would use
+        vector = 16 if equations <= FEW_EQUATIONS else 8  # the most lanes that any method would use
         by_work = _EQUATION_TIMES_IN_A_BLOCK // (equations * (self.times[-1] + self.windows))
+        if self.scan.points > 1:  # whose costs may differ widely
+            by_work = min(by_work, self.items // _BLOCKS_TO_BALANCE)
         members = min(max(int(by_work), vector), max(1, _BYTES_IN_A_BLOCK // self.bytes_a_member))
         return members - members % vector or members
 

@@ -19,6 +19,7 @@ from gwrm_hpc.checks import Array
 
 FEWEST_BLOCKS = 8
 _MOST_BLOCKS = 64
+_TILE = 48  # rows; a multiple of every BLAS kernel's
 _LASTING_SHARES = (0, 1 / 64, 1 / 16, 1 / 4, 1, 4)  # of the variance, against what is taken back
 _MEMORIES = (0, 0.25, 0.5, 0.7, 0.8, 0.9, 0.95)  # correlations of neighbouring blocks
 
@@ -35,13 +36,21 @@ def standard_error(series: Array) -> Array:
     size = np.abs(changes).max(axis=-1, keepdims=True)
     whiteners, log_determinants, mean_variances = _ladder(count)
     with np.errstate(invalid="ignore"):
-        # One product a series, so that its last bits do not depend on how many there are.
-        white = (whiteners @ np.ascontiguousarray(changes / size)[..., None, :, None])[..., 0]
-    squares = np.einsum("...b,...b->...", white, white)
+        squares = _whitened_squares((changes / size).reshape(-1, count - 1), whiteners)
+    squares = squares.reshape(*series.shape[:-1], -1)
     misfit = (count - 1) * np.log(squares) + log_determinants
     weights = np.exp((misfit.min(axis=-1, keepdims=True) - misfit) / 2)
     variance = (weights * squares * mean_variances).sum(axis=-1) / weights.sum(axis=-1)
     return np.where(size[..., 0] == 0, 0.0, size[..., 0] * np.sqrt(variance / (count - 3)))
+
+
+def _whitened_squares(rows: Array, whiteners: Array) -> Array:
+    """In products of one shape, so that a row's last bits do not depend on how many there are."""
+    length = rows.shape[1]
+    padded = np.concatenate([rows, np.zeros((-len(rows) % _TILE, length))])
+    tiles = (tile @ whiteners for tile in padded.reshape(-1, _TILE, length))
+    white = (tile.reshape(_TILE, -1, length) for tile in tiles)
+    return np.concatenate([np.einsum("rcb,rcb->rc", tile, tile) for tile in white])[: len(rows)]
 
 
 @cache
@@ -55,4 +64,5 @@ def _ladder(count: int) -> tuple[Array, Array, Array]:
     )
     roots = np.linalg.cholesky(np.diff(np.diff(covariances, axis=1), axis=2))
     log_determinants = 2 * np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
-    return np.linalg.inv(roots).astype(float), log_determinants, covariances.mean(axis=(1, 2))
+    side_by_side = np.linalg.inv(roots).reshape(-1, count - 1).T.astype(float, order="C")
+    return side_by_side, log_determinants, covariances.mean(axis=(1, 2))
