@@ -23,6 +23,7 @@ from gwrm_hpc.integrators.pde.start import check_start, meeting_conditions
 
 MOST_MEMBERS = 128
 _START_NODES = 2048
+_CHEAP = 32  # unknowns, below which more of them cost next to nothing
 _ROOMY = 0.02  # of the tolerance: a tail this small lets the solution change before it matters
 
 
@@ -69,7 +70,8 @@ class March:
                     "the interval shrank to nothing, as at a blow-up, a jump in a boundary "
                     "condition, or a tolerance near rounding"
                 )
-            if self.t == self.problem.span[0] and self.space.rows and self.work["rejections"]:
+            is_stuck = self._kink or self.work["rejections"] > 2
+            if is_stuck and self.space.rows and not self.work["intervals"]:
                 # Else a miss in a condition would be a jump in time, however short the interval.
                 self.state = meeting_conditions(self.space, self.t, self.state)
             guess = extrapolated(self._history, end - self.t, self.rule, self.state.shape)
@@ -100,6 +102,8 @@ class March:
                 f"in it, {self._remedy()}"
             )
         modes = max(least, resolution.enough_modes(remainder, _ROOMY * allowed))
+        if members * len(remainder) * modes < _CHEAP and not least:
+            modes = resolution.rung(modes + modes // 2)  # room for it to steepen
         self._hold(resolution.resized(series, self.method.modes or min(modes, self.most_modes)))
 
     def _time_scale(self) -> float:
@@ -145,7 +149,7 @@ class March:
         self._history = trial.series, end - self.t
         self.t, self.state = end, trial.states[-1]
         self.work["intervals"] += 1
-        if self.method.modes is None and self.space.modes > 32:  # below, modes cost next to nothing
+        if self.method.modes is None and self.space.modes > _CHEAP:
             allowed = _ROOMY * self._space_tolerance(trial.sizes)
             modes = resolution.enough_modes(resolution.remainders(trial.states), allowed)
             if modes < 0.85 * self.space.modes:

@@ -48,4 +48,6 @@ def meeting_conditions(space: Galerkin, t: float, state: Array) -> Array:
         levers = space.condition_rows(t, state)[:, :, fields, modes]
         if np.isfinite(levers).all():
             state[:, fields, modes] -= (np.linalg.pinv(levers) @ misses)[..., 0]
+        if space.formulas.is_linear:
+            break
     return state
