@@ -11,25 +11,27 @@ import click
 
 from gwrm_hpc.cli.config import blaming, is_result, layers, typed
 from gwrm_hpc.cli.exits import warn
-from gwrm_hpc.cli.types import ASSIGNMENTS, PATH, STATE
+from gwrm_hpc.cli.types import ASSIGNMENTS, PATH, STATE, STATE_OR_PROFILES
 from gwrm_hpc.errors import InputError
 
 if TYPE_CHECKING:
     from gwrm_hpc.checks import Array
     from gwrm_hpc.models.model import Model
+    from gwrm_hpc.models.pde.model import PdeModel
 
 Body = Callable[..., Any]
 
 
-def model(body: Body) -> Body:
-    """`model`: a Model, with `--set` and `--start` applied."""
+def model(body: Body, or_pde: bool = False) -> Body:
+    """`model`: a Model, or with `or_pde` also a PdeModel, with `--set` and `--start` applied."""
 
     @click.option(
         "--model",
         type=click.UNPROCESSED,
         default="lorenz84",
         metavar="NAME|FILE",
-        help="lorenz84, lorenz63, rossler, lorenz96:n=40, a TOML file, or file.py:name.",
+        help="lorenz84, lorenz63, rossler, lorenz96:n=40, a TOML file, or file.py:name."
+        + " Or a model of gwrm pde." * or_pde,
     )
     @click.option(
         "--set",
@@ -40,14 +42,17 @@ def model(body: Body) -> Body:
     )
     @click.option(
         "--start",
-        type=STATE,
+        type=STATE_OR_PROFILES if or_pde else STATE,
         multiple=True,
         help="Change start values, as in x=1,y=0, or give all in order.",
     )
     @wraps(body)
     def with_model(model: Any, parameters: list[Any], start: list[Any], **others: Any) -> Any:
         from gwrm_hpc.models.loading import load_model
+        from gwrm_hpc.models.pde.loading import is_pde, load_pde_model
 
+        if or_pde and is_pde(model):
+            return body(model=changed_pde(load_pde_model(model), parameters, start), **others)
         return body(model=_changed(load_model(model), parameters, start), **others)
 
     return with_model
@@ -78,6 +83,21 @@ def _changed(model: Model, parameters: list[Any], start: list[Any]) -> Model:
             else:
                 state |= zip(model.variables, start_vector(model, values), strict=True)
     return model.with_values(changes, state or None)
+
+
+def changed_pde(model: PdeModel, parameters: list[Any], start: list[Any]) -> PdeModel:
+    """As for an ordinary model, but a start is a formula in x."""
+    from gwrm_hpc.models.text import match_keys
+
+    for place, values in layers("parameters", parameters):
+        with blaming(place):
+            model = model.with_values(match_keys(values, model.parameters, "parameter"))
+    for place, values in layers("start", start):
+        with blaming(place):
+            if not isinstance(values, Mapping):
+                raise InputError("give each start by name, as in u=sin(pi*x)")
+            model = model.with_values(start=match_keys(values, model.variables, "variable"))
+    return model
 
 
 def method(body: Body) -> Body:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,8 @@ from typing import Any
 import click
 
 from gwrm_hpc.errors import InputError
+
+_NEXT_ASSIGNMENT = re.compile(r",(?=\s*\w+\s*=(?!=))")  # and not the comma in max(x, 0)
 
 
 class Spelling(click.ParamType):
@@ -95,10 +98,23 @@ def _state(value: Any) -> dict[str, float] | list[float]:
     return _assignments(value) if by_name else numbers(value)
 
 
+def _profiles(value: Any) -> dict[str, Any]:
+    return pairs(_NEXT_ASSIGNMENT.split(value) if isinstance(value, str) else value)
+
+
+def _state_or_profiles(value: Any) -> Any:
+    try:
+        return _state(value)
+    except InputError:
+        return _profiles(value)
+
+
 NUMBER = Spelling("number", number)
 WHOLE = Spelling("integer", whole)
 NUMBERS = Spelling("a,b,...", numbers)
 SPAN = Spelling("first:last", span)
 ASSIGNMENTS = Spelling("name=value,...", _assignments)
 STATE = Spelling("name=value,...", _state)
+PROFILES = Spelling("name=formula,...", _profiles)
+STATE_OR_PROFILES = Spelling("name=value,...", _state_or_profiles)
 PATH = click.Path(path_type=Path, readable=False)

@@ -7,6 +7,7 @@ import pytest
 import xarray
 
 import gwrm_hpc as gw
+from gwrm_hpc.integrators.pde.method import parse_pde_method
 from tests.pde import exact
 
 
@@ -71,3 +72,35 @@ def test_a_failure_is_one_line_and_no_file(gwrm, tmp_path, flags, status, messag
     assert (done.returncode, done.stdout) == (status, "")
     assert message in done.stderr and done.stderr.count("\n") == 1
     assert not (tmp_path / "a.h5").exists()
+
+
+def test_compare_races_the_rivals(gwrm, tmp_path):
+    methods = ["gwrm", "rk4:order=4", "crank-nicolson"]
+    flags = [f"--method={method}" for method in methods]
+    flags += ["--start", "u=sin(pi*x)", "--set", "nu=0.1", "--error", 1e-2, "--repeats", 1, "-q"]
+    done = gwrm("compare", "--model", "burgers", *flags, "-o", "a.h5")
+    assert done.returncode == 0 and "For an error of 0.01" in done.stdout
+    result = gw.open(tmp_path / "a.h5")
+    assert result["reference_error"] < 1e-11 and not result["status"].any()
+    for method in methods:
+        errors = result["error"][result["method"] == method]
+        assert errors[0] < 0.1 and errors[-1] < 1e-5
+
+    # An error is the true one, and the pilot runs take RK4 close to its stability limit.
+    x, first = np.linspace(0, 1, 101), str(result["setting"][0])
+    found = gw.pde("smooth-burgers", (0, 1), method=first)(1, x)[:, 0]
+    assert result["error"][0] == pytest.approx(np.abs(found - exact.smooth_burgers(1, x)).max())
+    finest = parse_pde_method(str(result["setting"][result["method"] == "rk4:order=4"][-1]))
+    assert 0.85 < finest.step / (2.785 / (16 / 3 * 0.1 * finest.cells**2)) < 1.1
+
+    again = gwrm("compare", "--config", "a.h5", "--method", "rk4:order=4,cells=20,step=0.01")
+    assert again.returncode == 0 and "1 finished" in again.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [({"members": 4}, "no members"), ({"methods": "dop853"}, "unknown method 'dop853'")],
+)
+def test_compare_refuses_what_is_for_ordinary_models(arguments, message):
+    with pytest.raises(gw.InputError, match=message):
+        gw.compare("heat", **arguments)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import click
@@ -14,15 +15,16 @@ from gwrm_hpc.cli.types import NUMBER, WHOLE
 
 @click.command()
 @root_only
-@options.model
-@click.option("--time", type=NUMBER, default=50, help="Solve from 0 to this time.")
+@partial(options.model, or_pde=True)
+@click.option("--time", type=NUMBER, help="Solve from 0 to this time.  [default: 50; a PDE 1]")
 @click.option(
     "--method",
     "methods",
     multiple=True,
     metavar="NAME[:key=value,...]",
     help="A method to enter, with any settings to keep fixed; may be repeated. By default all of "
-    "ours. Rivals: heyoka, and scipy-rk23, -rk45, -dop853, -radau, -bdf and -lsoda.",
+    "ours. Rivals: heyoka, and scipy-rk23, -rk45, -dop853, -radau, -bdf and -lsoda. "
+    "For a PDE: gwrm, rk4 and crank-nicolson.",
 )
 @click.option("--error", type=NUMBER, default=1e-6, help="The absolute error to give advice for.")
 @click.option("--members", type=WHOLE, default=1, help="One trajectory, or a perturbed ensemble.")

@@ -2,28 +2,17 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from gwrm_hpc.cli import options
-from gwrm_hpc.cli.config import blaming, layers, typed
+from gwrm_hpc.cli.config import typed
 from gwrm_hpc.cli.exits import root_only
 from gwrm_hpc.cli.summary import print_summary
-from gwrm_hpc.cli.types import ASSIGNMENTS, NUMBER, SPAN, Spelling, pairs, span
+from gwrm_hpc.cli.types import ASSIGNMENTS, NUMBER, PROFILES, SPAN, Spelling, pairs, span
 from gwrm_hpc.errors import InputError
-
-if TYPE_CHECKING:
-    from gwrm_hpc.models.pde.model import PdeModel
-
-_NEXT_ASSIGNMENT = re.compile(r",(?=\s*\w+\s*=(?!=))")  # and not the comma in max(x, 0)
-
-
-def _profiles(value: Any) -> dict[str, Any]:
-    return pairs(_NEXT_ASSIGNMENT.split(value) if isinstance(value, str) else value)
 
 
 def _ranges(value: Any) -> dict[str, list[float]]:
@@ -44,7 +33,7 @@ def _ranges(value: Any) -> dict[str, list[float]]:
 )
 @click.option(
     "--start",
-    type=Spelling("name=formula,...", _profiles),
+    type=PROFILES,
     multiple=True,
     help="Change starts, as in 'u=sin(pi*x)'.",
 )
@@ -87,22 +76,7 @@ def command(
         span = [0.0, time]
     if output is not None:
         check_output(output, force)
-    model = changed(load_pde_model(model), parameters, start)
+    model = options.changed_pde(load_pde_model(model), parameters, start)
     over = match_keys(over or {}, model.parameters, "parameter")
     solution = pde(model, (span[0], span[1]), over=over, method=method)
     print_summary(solution._result if output is None else open_result(solution.save(output, force)))
-
-
-def changed(model: PdeModel, parameters: list[Any], start: list[Any]) -> PdeModel:
-    """A flag replaces only the names that it gives, so the study file's others stand."""
-    from gwrm_hpc.models.text import match_keys
-
-    for place, values in layers("parameters", parameters):
-        with blaming(place):
-            model = model.with_values(match_keys(values, model.parameters, "parameter"))
-    for place, values in layers("start", start):
-        with blaming(place):
-            if not isinstance(values, Mapping):
-                raise InputError("give each start by name, as in u=sin(pi*x)")
-            model = model.with_values(start=match_keys(values, model.variables, "variable"))
-    return model

@@ -191,6 +191,7 @@ def update(s: Banded, half_step: int) -> None:
 class CrankNicolson(DifferenceMethod):
     name: ClassVar[str] = "crank-nicolson"
     _time_order: ClassVar[int] = 2
+    _stages: ClassVar[int] = 1
     _is_explicit: ClassVar[bool] = False
     _kernel = advance, Banded
 

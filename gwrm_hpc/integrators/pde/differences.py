@@ -35,6 +35,7 @@ class DifferenceMethod(PdeMethod):
     """Differences of `order` on `cells` equal cells, and equal steps of at most `step`."""
 
     _time_order: ClassVar[int]
+    _stages: ClassVar[int]
     _is_explicit: ClassVar[bool]
     _kernel: ClassVar[tuple[Callable[..., int], type]]  # the entry and its frame
     order: int = 2
@@ -73,6 +74,7 @@ class DifferenceSolver:
         self.problem, self.name = problem, method.name
         self.steps = math.ceil((last - first) / method.step * (1 - 1e-12))
         self.step = (last - first) / self.steps
+        self.work = {"intervals": self.steps, "rhs_calls": method._stages * self.steps}
         self.x = np.linspace(*system.domain, method.cells + 1)[: method.cells + 1 - system.periodic]
         per_length = method.cells / (system.domain[1] - system.domain[0])
         stride = -(-len(self.x) // MARGIN) * MARGIN + 2 * MARGIN

@@ -14,7 +14,7 @@ from gwrm_hpc.checks import Array
 from gwrm_hpc.errors import InputError, IntegrationError
 from gwrm_hpc.integrators.pde import posedness, resolution
 from gwrm_hpc.integrators.pde.bases import series_through, time_rule
-from gwrm_hpc.integrators.pde.galerkin import Galerkin
+from gwrm_hpc.integrators.pde.galerkin import Galerkin, formulas_of
 from gwrm_hpc.integrators.pde.interval import IntervalSolver, Trial
 from gwrm_hpc.integrators.pde.lengths import Lengths, extrapolated
 from gwrm_hpc.integrators.pde.method import FEWEST_MODES, PdeGwrm
@@ -89,21 +89,22 @@ class March:
 
     def _begin(self, members: int, least: int = 0) -> None:
         """Take the start from its formulas, sampled far more finely than it will be held."""
+        system = self.problem.system
         self._reserve(self.method.modes or FEWEST_MODES, members)
         series = self.problem.start_series(max(_START_NODES, 2 * self.most_modes), members)
         remainder = resolution.remainders(series)
         allowed = self._space_tolerance(remainder[:, 0])
         missed = remainder[:, self.most_modes] / allowed
         if missed.max() > 1:
-            name = self.problem.system.names[missed.argmax()]
+            name = system.names[missed.argmax()]
             raise InputError(
                 f"the start of {name} is not resolved by {self.most_modes} modes in x "
                 f"({missed.max():.2g} times the tolerance is left over); smooth any jump or kink "
                 f"in it, {self._remedy()}"
             )
         modes = max(least, resolution.enough_modes(remainder, _ROOMY * allowed))
-        if members * len(remainder) * modes < _CHEAP and not least:
-            modes = resolution.rung(modes + modes // 2)  # room for it to steepen
+        if members * len(remainder) == 1 and not (least or formulas_of(system).is_linear):
+            modes = max(modes, min(resolution.rung(3 * modes // 2), _CHEAP))  # room to steepen
         self._hold(resolution.resized(series, self.method.modes or min(modes, self.most_modes)))
 
     def _time_scale(self) -> float:

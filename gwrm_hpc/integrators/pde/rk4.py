@@ -75,6 +75,7 @@ def impose_conditions(s: Stages, y: Doubles, half_step: int) -> None:
 class PdeRk4(DifferenceMethod):
     name: ClassVar[str] = "rk4"
     _time_order: ClassVar[int] = 4
+    _stages: ClassVar[int] = 4
     _is_explicit: ClassVar[bool] = True
     _kernel = advance, Stages
 

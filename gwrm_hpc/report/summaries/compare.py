@@ -13,6 +13,10 @@ from gwrm_hpc.studies.compare.contestant import Ending
 MAIN_FIELDS = ("method", "setting", "status", "error", "worst_error", "seconds", "work", "failure")
 
 _REFERENCE_MARGIN = 10  # errors under this many times the reference's own cannot be trusted
+_ON_DIFFERENCES = (
+    "the difference methods are tuned against the reference and give only the end state; "
+    "gwrm pde runs gwrm alone"
+)
 _UNITS = (1e-6, 1e-9, "ns"), (1e-3, 1e-6, "µs"), (1.0, 1e-3, "ms"), (np.inf, 1.0, "s")
 
 
@@ -22,6 +26,8 @@ def summary(result: Result) -> Lines:
     lines = [("reference", reference)]
     if error >= trusted_error(result):
         lines += [(name, _standing(result, name, error)) for name in ranking(result, error)]
+    if "domain" in result.configuration.get("model", {}):
+        lines.append(("note", _ON_DIFFERENCES))
     return [*lines, ("runs", _tally(result)), ("advice", advice(result, error))]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
@@ -11,7 +12,9 @@ from gwrm_hpc.checks import Array
 from gwrm_hpc.errors import InputError
 from gwrm_hpc.integrators.method import Method
 from gwrm_hpc.models.loading import load_model
-from gwrm_hpc.models.model import Model, Start, describe, start_vector
+from gwrm_hpc.models.model import Model, describe, start_vector
+from gwrm_hpc.models.pde.loading import is_pde, load_pde_model
+from gwrm_hpc.models.pde.model import PdeModel
 from gwrm_hpc.store.capacity import check_memory
 from gwrm_hpc.store.reading import open_result
 from gwrm_hpc.store.result import Result
@@ -30,8 +33,8 @@ _START = Field(("member", "variable"), "each member's start")
 
 
 def compare(
-    model: Model | str = "lorenz84",
-    time: float = 50,
+    model: Model | PdeModel | str = "lorenz84",
+    time: float | None = None,
     methods: Iterable[Method | str] | str | None = None,
     error: float = 1e-6,
     *,
@@ -41,7 +44,7 @@ def compare(
     starts: ArrayLike | None = None,
     samples: int = 0,
     parameters: Mapping[str, float] | None = None,
-    start: Start = None,
+    start: Any = None,
     repeats: int = 5,
     time_limit: float = 1.0,
     output: PathLike | None = None,
@@ -55,11 +58,23 @@ def compare(
     trajectory; more are drawn as in `ensemble`. The error is that of the end state, or with
     `samples` the largest at so many even times. A sweep goes on to a thousandth of `error`, or
     until a run takes `time_limit` seconds.
+
+    `time` is by default 50. For a model with a space dimension it is 1, and the methods are
+    "gwrm", "rk4" and "crank-nicolson".
     """
-    model, rules = (
-        load_model(model).with_values(parameters, start),
-        Rules(error, repeats, time_limit),
-    )
+    rules, listed = Rules(error, repeats, time_limit), None if methods is None else _listed(methods)
+    if output is not None:
+        check_output(output, force)
+    if isinstance(model, PdeModel) or is_pde(model):
+        from gwrm_hpc.studies.compare.pde import compare_pde
+
+        if members != 1 or samples or starts is not None:
+            raise InputError("a PDE is compared on one end state: no members, starts or samples")
+        spatial = load_pde_model(cast(PdeModel | str, model)).with_values(parameters, start)
+        result = compare_pde(spatial, 1 if time is None else time, listed, rules, progress)
+        return result if output is None else open_result(result.save(output, force))
+
+    model, time = load_model(model).with_values(parameters, start), 50 if time is None else time
     members, seed = checks.integer("members", members, 1), checks.integer("seed", seed, 0)
     perturbation = checks.non_negative("perturbation", perturbation)
     samples = checks.integer("samples", samples, 0)
@@ -71,10 +86,7 @@ def compare(
     check_memory(_COPIES_OF_AN_ANSWER * size, "ask for fewer members or samples")
     chosen = _drawn_starts(model, members, perturbation, seed) if given is None else given
     problem = Problem(model, chosen, checks.positive("time", time), samples)
-    named = suitable_methods(problem) if methods is None else _listed(methods)
-    entered = entrants(named, problem)
-    if output is not None:
-        check_output(output, force)
+    entered = entrants(listed or suitable_methods(problem), problem)
 
     configuration = {
         "model": describe(model),
