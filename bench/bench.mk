@@ -2,9 +2,10 @@
 
 BENCH_TOOLS := .venv/bench-installed
 ASV := "$(BIN)/asv"
+ask_host = $(shell "$(BIN)/python" -c 'from gwrm_hpc.jit import host; print(host.$(1))')
 
 # Named after the CPU and not the host, so that every node of a partition adds to one history.
-MACHINE ?= $(shell "$(BIN)/python" -c 'from gwrm_hpc.jit import host; print(host.target().cpu)')
+MACHINE ?= $(call ask_host,target().cpu)
 COMMITS ?= 10
 OLD ?= main
 NEW ?= HEAD
@@ -32,7 +33,7 @@ bench-check: bench-machine
 	$(ASV) run $(SELECTION) --python=same --quick --dry-run
 
 bench-machine: $(BENCH_TOOLS)
-	@$(ASV) machine --yes --machine "$(MACHINE)" --arch "$$(uname -m)" --os "$$(uname -s)"
+	@$(ASV) machine --yes --machine "$(MACHINE)" --cpu "$(call ask_host,cpu_name())"
 
 $(BENCH_TOOLS): requirements-bench.txt $(ENVIRONMENT)
 	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check -r requirements-bench.txt

@@ -7,7 +7,6 @@ import xarray
 from gwrm_hpc.errors import IntegrationError
 from gwrm_hpc.report.page import render
 from gwrm_hpc.report.summaries.compare import advice, summary
-from gwrm_hpc.studies.compare import timing
 from gwrm_hpc.studies.compare.contest import Rules, hold_contest
 from gwrm_hpc.studies.compare.contestant import Contestant, Outcome, Reference, Solver
 
@@ -18,7 +17,7 @@ REFERENCE = Reference(np.zeros((2, 1)), np.full((2, 1), 1e-12), "zero")
 def scripted(monkeypatch):
     """`scripted("name", (error, seconds), ...)`, on a clock that only its runs advance."""
     calls = []
-    monkeypatch.setattr(timing, "perf_counter", lambda: sum(seconds for _, seconds in calls))
+    monkeypatch.setattr("time.thread_time", lambda: sum(seconds for _, seconds in calls))
 
     class Scripted(Solver):
         def __init__(self, name, error, seconds):

@@ -29,7 +29,7 @@ def _diagrams(result: Result) -> Iterator[Figure]:
     timings = result["timings"]
     drawing, (axes,) = panels(height=4.6)
     _draw(axes, result, result["seconds"], (timings.min(axis=1), timings.max(axis=1)))
-    axes.set_ylabel("seconds per member")
+    axes.set_ylabel("processor seconds per member")
     yield Figure(
         drawing,
         "Time against error; lower is better. Points are medians, and bars span the repeats. "
@@ -56,8 +56,8 @@ def _draw(
         style: dict[str, Any] = {"color": COLOURS[number % len(COLOURS)]}
         if runs or lost:
             label = method + f" ({lost} unfinished)" * bool(lost)
-            marker = _MARKERS[number % len(_MARKERS)]
-            axes.plot(error[runs], cost[runs], marker=marker, markersize=3.5, label=label, **style)
+            line = _MARKERS[number % len(_MARKERS)] + ("-" if number < len(COLOURS) else ":")
+            axes.plot(error[runs], cost[runs], line, markersize=3.5, label=label, **style)
         if bounds:
             axes.vlines(error[runs], bounds[0][runs], bounds[1][runs], linewidth=0.8, **style)
     axes.set(xscale="log", yscale="log", xlabel="error")
@@ -80,7 +80,7 @@ def _runs(result: Result, method: str) -> Table:
     header = ["setting", "error", "worst", "time", "compiling", "steps", "calls"]
     counts = [_work(result, name) for name in ("intervals", "rhs_calls")]
     rows = []
-    for run in np.flatnonzero(result["method"] == method):
+    for run in np.flatnonzero(result["method"] == method).tolist():
         cells: list[object] = [Ending(result["status"][run]).name.lower().replace("_", " ")]
         if result["status"][run]:
             cells += ["", result["failure"][run], "", "", ""]

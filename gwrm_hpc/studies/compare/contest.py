@@ -39,7 +39,7 @@ _OF_A_RUN = {
     "compile_seconds": Field(_RUN, "time to compile or load the solver", attributes=_SECONDS),
 }
 _FIELDS = _OF_A_RUN | {
-    "seconds": Field(_RUN, "time per member, median of the repeats", attributes=_SECONDS),
+    "seconds": Field(_RUN, "processor time per member, median of the repeats", attributes=_SECONDS),
     "timings": Field(("run", "repeat"), "time per member in each repeat", attributes=_SECONDS),
     "counter": Field(("counter",), "name of each work count", "str"),
     "work": Field(("run", "counter"), "work per member; NaN where a solver does not count it"),
@@ -98,7 +98,8 @@ def _timings(runs: Sequence[Run], repeats: int, progress: bool) -> Array:
     finished = [number for number, run in enumerate(runs) if run.status is Ending.FINISHED]
     with one_thread(), closing(_progress(progress, "repeats", repeats)) as shown:
         jobs = [runs[number].solver.repeat for number in finished]
-        seconds = interleaved(jobs, repeats, lambda: shown.advance(1))
+        # Processor time: on a shared node the wall clock would measure the neighbours.
+        seconds = interleaved(jobs, repeats, time.thread_time, lambda: shown.advance(1))
     timings = np.full((len(runs), repeats), np.nan)
     for number, row in zip(finished, seconds, strict=True):
         timings[number] = row / runs[number].members
