@@ -6,7 +6,6 @@ import inspect
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -170,9 +169,10 @@ def _from_function(
     def at_points(times: Array, states: Array) -> Array:
         values = np.full(len(times), np.nan)
         for k, (t, y) in enumerate(zip(times.tolist(), states.T.copy(), strict=True)):
-            # Python's `math` raises where NumPy gives NaN, perhaps only past a terminal event.
-            with suppress(ArithmeticError, ValueError):
+            try:
                 values[k : k + 1] = function(t, y, *positional, **named)
+            except (ArithmeticError, ValueError):
+                continue  # `math` raises where NumPy gives NaN, perhaps only past a terminal event
         return values
 
     return at_points
