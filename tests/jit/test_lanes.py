@@ -9,7 +9,7 @@ from gwrm_hpc.integrators.propagator import propagator
 
 # A forced van der Pol oscillator. `burst` makes it blow up, and `fuel` ends its domain at a time.
 MODEL = gw.Model(
-    {"x": "v + burst*x^2", "v": "mu*(1 - x^2)*v - sin(x) + sqrt(fuel - t)*exp(-x^2)"},
+    {"x": "v + burst*x^2", "v": "mu*(1 - x^2)*v - x + sqrt(fuel - t)"},
     {"mu": 1.0, "burst": 0.0, "fuel": 9.0},
 )
 SPAN, TIMES = (0.0, 2.0), np.linspace(0, 2, 9)
