@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,10 +17,11 @@ from gwrm_hpc.chebyshev.basis import coefficients_to_values, values_to_coefficie
 from gwrm_hpc.chebyshev.multivariate import along, at_points, largest, transformed
 from gwrm_hpc.checks import Array
 from gwrm_hpc.integrators.adaptive import AdaptiveMethod
-from gwrm_hpc.studies.expand_scenarios import Range, Scenarios, finer
+from gwrm_hpc.studies.expand_scenarios import Ends, Range, Scenarios, finer
 
 TIME_DEGREE = 24
 _PROBES = 16
+_MOST_STEPS = 20_000  # in one interval, where tens are usual: this bounds the cost of chatter
 _COPIES = 4  # of an interval's samples that exist at once
 
 
@@ -59,7 +60,8 @@ class Grid:
         tail_share: float,
     ) -> None:
         self.scenarios, self.degrees, self.method = scenarios, tuple(degrees), method
-        self.time, self._tail_share, self._finer = time, tail_share, finer(method)
+        self.time, self._tail_share = time, tail_share
+        self.brief = replace(method, max_steps=min(method.max_steps, _MOST_STEPS))
         self._nodes = [r.nodes(n) for r, n in zip(scenarios.ranges, degrees, strict=True)]
         self._matrices = list(map(to_coefficients, scenarios.ranges, self._nodes))
         self._probes = scenarios.probes(_PROBES)
@@ -67,17 +69,17 @@ class Grid:
         self.points = np.vstack([self._probes, nodes.reshape(-1, len(degrees))])
         # From the start, since interpolated states would bring an error for the model to amplify.
         self._states = scenarios.reach(method, self.points, time).states
-        self._finer_states = scenarios.reach(self._finer, self._probes, time).states
+        self._finer_states = scenarios.reach(finer(method), self._probes, time).states
 
     def attempt(self, end: float) -> Trial | None:
         """The series from the grid's time to `end`, or None if a scenario does not get there."""
         span, probes = Range(self.time, end), len(self._probes)
         dense_times = span.nodes(2 * TIME_DEGREE)
         times = dense_times[::2]
-        exact = self.scenarios.run(self._finer, self._probes, self._finer_states, dense_times)
+        exact = self.scenarios.run(finer(self.brief), self._probes, self._finer_states, dense_times)
         if exact.status.any():
             return None
-        batch = self.scenarios.run(self.method, self.points, self._states, times)
+        batch = self.scenarios.run(self.brief, self.points, self._states, times)
         if batch.status.any():
             return None
 
@@ -104,6 +106,10 @@ class Grid:
 
     def accept(self, trial: Trial) -> None:
         self.time, (self._states, self._finer_states) = trial.span.high, trial.ends
+
+    def look_ahead(self, end: float) -> Ends:
+        """How the scenarios fare up to `end`, within one interval's budget of steps."""
+        return self.scenarios.reach(finer(self.brief), self.points, end, self.time, self._states)
 
     def _point_of_largest(self, sizes: Array) -> list[float]:
         place = np.unravel_index(sizes.argmax(), sizes.shape)[2:]

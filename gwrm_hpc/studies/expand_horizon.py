@@ -63,7 +63,7 @@ def explain(cause: Cause, grid: Grid, end: float, beyond: Trial | None) -> Endin
     """
     stops = grid.scenarios.stops
     covered = grid.time - stops[0]
-    if reason := _failure(grid, min(stops[-1], max(end, grid.time + covered))):
+    if reason := _failure(cause, grid, min(stops[-1], max(end, grid.time + covered))):
         return Ending(grid.time, Cause.FAILURE, reason)
     if beyond and may_have_kinks(grid.scenarios.system):
         later = min(stops[-1], max(beyond.span.high, grid.time + covered / 20))
@@ -72,23 +72,29 @@ def explain(cause: Cause, grid: Grid, end: float, beyond: Trial | None) -> Endin
     reasons = {
         Cause.ORDER: f"order {max(grid.degrees)} no longer resolves the range",
         Cause.ROUNDING: "the model amplifies the scenarios' own errors past the tolerance",
-        Cause.FAILURE: "a scenario leaves the range of double precision",
+        Cause.FAILURE: "a scenario cannot be continued, or leaves the range of double precision",
         Cause.TIME: "no interval, however short, resolves the solution there; if the equations "
         "jump at that time, give it among the breakpoints",
     }
     return Ending(grid.time, cause, reasons[cause])
 
 
-def _failure(grid: Grid, until: float) -> str | None:
-    scenarios = grid.scenarios
-    ends = scenarios.reach(grid.method, grid.points, until)
-    if not ends.status.any():
+def _failure(cause: Cause, grid: Grid, until: float) -> str | None:
+    scenarios, ends = grid.scenarios, grid.look_ahead(until)
+    spent = ends.status == Status.OUT_OF_STEPS  # which a long look ahead may be, quite innocently
+    failed = (ends.status != 0) & (~spent | (cause is Cause.FAILURE))
+    if not failed.any():
         return None
-    first = np.where(ends.status, ends.reached, np.inf).argmin()
+    first = np.where(failed, ends.reached, np.inf).argmin()
+    why = Status(ends.status[first]).explanation
+    if spent[first]:
+        why = (
+            f"it took over {grid.brief.max_steps:,} steps in one interval, as when it chatters "
+            "at a switch or is too stiff for the method"
+        )
     return (
         f"the scenario {scenarios.named(grid.points[first])} stopped at "
-        f"t = {scenarios.callers_time(ends.reached[first]):.6g}: "
-        f"{Status(ends.status[first]).explanation}"
+        f"t = {scenarios.callers_time(ends.reached[first]):.6g}: {why}"
     )
 
 

@@ -138,11 +138,19 @@ class Scenarios:
         self._counts += batch.counts.sum(axis=0)
         return batch
 
-    def reach(self, method: AdaptiveMethod, points: Array, time: float) -> Ends:
-        """From the start of the span to `time`."""
-        count = len(points)
-        ends = Ends(self.starts(points), np.zeros(count, np.int8), np.full(count, time))
-        stops = np.append(self.stops[self.stops < time], time)
+    def reach(
+        self,
+        method: AdaptiveMethod,
+        points: Array,
+        time: float,
+        since: float | None = None,
+        states: Array | None = None,
+    ) -> Ends:
+        """To `time`, across any breakpoints: from the start, or from `states` at `since`."""
+        since, count = self.stops[0] if since is None else since, len(points)
+        states = self.starts(points) if states is None else states.copy()
+        ends = Ends(states, np.zeros(count, np.int8), np.full(count, time))
+        stops = np.unique(np.clip(self.stops, since, time))
         for k in range(len(stops) - 1):
             alive = ends.status == 0
             batch = self.run(method, points[alive], ends.states[alive], stops[k : k + 2])

@@ -18,10 +18,10 @@ AWKWARD = gw.Model(
     {
         "x": "blow*k*x^2 - kink*abs(k)*x - root*sqrt(abs(k))*x + switch*where(x < 1, k, 2*k)"
         " + bend*(k + max(x - 1, 0)) + step*where(t < 1, k, -k) + saddle*(x - x^3)"
-        " + pulse*k*(t - 5)*exp(-((t - 5)/0.01)^2) - sqrt(domain)"
+        " + pulse*k*(t - 5)*exp(-((t - 5)/0.01)^2) - slide*k*sign(x) - sqrt(domain)"
     },
     dict.fromkeys(["k", "blow", "kink", "root", "switch", "bend", "step", "saddle"], 0.0)
-    | {"pulse": 0.0, "domain": 0.0},
+    | {"pulse": 0.0, "slide": 0.0, "domain": 0.0},
     {"x": 1.0},
 )
 
@@ -158,6 +158,23 @@ def test_derivatives_match_the_closed_form_within_their_stated_error(decay, orde
         assert error.max() < 1e-10 * 300**order
 
 
+def test_a_chaotic_derivative_is_within_its_stated_error_up_to_the_horizon(chaos):
+    forcing = np.linspace(7.9, 8.1, 21) + 1e-30j  # the imaginary part carries the derivative
+
+    def lorenz84(t, state):
+        x, y, z = state.reshape(3, -1)
+        return np.ravel(
+            [(forcing - x) / 4 - y * y - z * z, x * (y - 4 * z) - y + 1, x * (4 * y + z) - z]
+        )
+
+    times, start = np.linspace(*chaos.span, 50), np.repeat([0.96 + 0j, -1.1, 0.5], 21)
+    solved = solve_ivp(lorenz84, chaos.span, start, "DOP853", times, rtol=1e-13, atol=1e-13)
+    slope = chaos.derivative("F")
+    error = np.abs(slope(times[:, None], F=forcing.real) - solved.y.imag.reshape(3, 21, -1).T * 1e30)
+    assert (error.max(axis=1) <= slope.error(times)).all()
+    assert slope.error(times).max() < 1e-5
+
+
 def test_a_mixed_derivative_matches_differences_of_direct_solutions(box):
     h, middle = 1e-4, np.array([0.965, -1.095, 0.505])
     corners = middle + h * np.array([[1, 0, 1], [1, 0, -1], [-1, 0, 1], [-1, 0, -1]])
@@ -265,6 +282,14 @@ def test_a_scenario_that_blows_up_is_named():
     assert 0.45 < caught.value.time == family.horizon < 0.5
     k = np.linspace(0.5, 2, 100)
     assert family(0.45, k=k)[:, 0] == pytest.approx(1 / (1 - 0.45 * k), abs=1e-9)
+
+
+def test_a_scenario_that_chatters_fails_after_bounded_work():
+    with pytest.raises(gw.IntegrationError, match=r"k = 2 stopped at t = 0\.5") as caught:
+        gw.expand(AWKWARD, (0, 3), K, parameters={"slide": 1}, method="dop853")
+    family = caught.value.solution
+    assert family(0.49, k=2) == pytest.approx(0.02, abs=1e-10)
+    assert family.work.intervals + family.work.rejections < 5e6
 
 
 def test_a_range_that_leaves_the_models_domain_fails_at_once():
