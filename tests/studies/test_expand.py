@@ -170,7 +170,9 @@ def test_a_chaotic_derivative_is_within_its_stated_error_up_to_the_horizon(chaos
     times, start = np.linspace(*chaos.span, 50), np.repeat([0.96 + 0j, -1.1, 0.5], 21)
     solved = solve_ivp(lorenz84, chaos.span, start, "DOP853", times, rtol=1e-13, atol=1e-13)
     slope = chaos.derivative("F")
-    error = np.abs(slope(times[:, None], F=forcing.real) - solved.y.imag.reshape(3, 21, -1).T * 1e30)
+    error = np.abs(
+        slope(times[:, None], F=forcing.real) - solved.y.imag.reshape(3, 21, -1).T * 1e30
+    )
     assert (error.max(axis=1) <= slope.error(times)).all()
     assert slope.error(times).max() < 1e-5
 
