@@ -110,6 +110,14 @@ def method(body: Body) -> Body:
     )(body)
 
 
+def chosen_span(time: float, span: list[float] | None) -> tuple[float, float]:
+    """From `--time` or `--span`. Either one as a flag wins over the other in a study file."""
+    source = click.get_current_context().get_parameter_source
+    if source("time") is source("span") and span is not None:
+        raise InputError("give either time or span, not both")
+    return (0.0, time) if span is None or typed("time") else (span[0], span[1])
+
+
 class _StartsFile(click.Path):
     """A path, or the array that `--config` took from an earlier result."""
 

@@ -127,8 +127,13 @@ class Surrogate(Study):
         measures = predictability.measures(
             self.times, growth, mean, variance, self.ensemble.horizon_error
         )
-        fields: dict[str, Any] = {name: measures[name] for name in measures if name in _FIELDS}
+        fields: dict[str, Any] = {name: measures[name] for name in ("horizon", "horizon_error")}
+        known = self.times <= end
+        fields["doubling_time"] = predictability.doubling_time(
+            self.times[known], growth[known].sum(axis=1)
+        )
         fields |= {"time": self.times, "variable": self.variables, "base": base, "mean": mean}
         fields |= {"error_growth": growth, "spread": np.sqrt(variance), "series_error": error}
         fields |= {"series_horizon": end, "series_reason": reason}
-        return fields | {"counter": Work._fields, "work": summary["work"]}
+        fields |= {"counter": Work._fields, "work": summary["work"]}
+        return fields

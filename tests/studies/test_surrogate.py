@@ -61,6 +61,7 @@ def test_nothing_is_made_up_past_the_horizon():
         assert np.array_equal(np.isfinite(result[name]).all(axis=1), known)
         assert np.isnan(result[name][~known]).all()
     assert np.isnan(result["horizon"])
+    assert result["doubling_time"] > 0
     assert "saturation_time" not in result
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from gwrm_hpc.cli import options
-from gwrm_hpc.cli.config import blaming, layers, typed
+from gwrm_hpc.cli.config import blaming, layers
 from gwrm_hpc.cli.exits import root_only
 from gwrm_hpc.cli.summary import print_summary
 from gwrm_hpc.cli.types import NUMBER, NUMBERS, SPAN, WHOLE, Spelling, pairs, span
@@ -57,16 +57,11 @@ def command(
     from gwrm_hpc.store.writing import check_output
     from gwrm_hpc.studies.expand import expand
 
-    source = click.get_current_context().get_parameter_source
-    if source("time") is source("span") and span is not None:
-        raise InputError("give either time or span, not both")
-    if span is None or typed("time"):
-        span = [0.0, time]
     if output is not None:
         check_output(output, force)
     family = expand(
         model,
-        (span[0], span[1]),
+        options.chosen_span(time, span),
         _chosen_ranges(model, over) or _box_of_starts(model),
         breakpoints=breakpoints or (),
         atol=atol[0] if len(atol) == 1 else atol,

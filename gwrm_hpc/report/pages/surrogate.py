@@ -19,7 +19,9 @@ def sections(result: Result) -> Iterator[Section]:
     end, notes = float(result["series_horizon"]), []
     if end < result.configuration["time"]:
         ending = f"The series ends at t = {end:.6g}: {result['series_reason']}."
-        notes.append(Paragraph(f"{ending} For the shaded times, run the ensemble with members."))
+        notes.append(
+            Paragraph(f"{ending} For the later, shaded times, run the ensemble with members.")
+        )
     yield Section("Error growth", *notes, _growth(result))
     yield Section("Mean and spread", _spread(result))
 
@@ -61,6 +63,6 @@ def _spread(result: Result) -> Figure:
 
 def _shade_the_unknown(axes: Axes, result: Result) -> None:
     end, last = float(result["series_horizon"]), result.configuration["time"]
-    axes.set_xlim(0, last)
+    axes.set_xlim(0, min(last, 1.2 * end))
     if end < last:
         axes.axvspan(end, last, color="#eeeeee", linewidth=0)
