@@ -14,6 +14,7 @@ from gwrm_hpc.store.reading import open_result
 from gwrm_hpc.studies.ensemble import ensemble
 from tests.parallel.launch import CHECKOUT, OPEN_MPI, environment, wait_until
 from tests.parallel.toy import assert_identical
+from tests.slurm.test_scripts import SHIPPED
 
 SCRIPTS = CHECKOUT / "slurm"
 WANTED = bool(os.environ.get("GWRM_TEST_SLURM"))
@@ -80,12 +81,15 @@ def test_the_daemons_listen_on_loopback_only(configuration):
         ("lyapunov-scan", ["--time", 5, "--transient", 1, "--members", 2]),
     ],
 )
-def test_a_shipped_study_runs_on_two_ranks(slurm, tmp_path, name, flags):
+def test_a_shipped_study_runs_on_two_ranks(slurm, gwrm, tmp_path, name, flags):
+    # This also fills the cache: sbatch --wait looks after 2 and 10 s, and then not until 42 s.
+    gwrm(*SHIPPED[name].split(), *flags, "-o", "serial.h5")
     submitted = slurm("sbatch", "--wait", SCRIPTS / f"{name}.sbatch", *flags)
     assert submitted.returncode == 0, submitted.stderr + log(tmp_path)
     result = open_result(tmp_path / f"{name}.h5")
     assert result.attributes["ranks"] == 2
     assert not result["status"].any()
+    assert_identical(result, open_result(tmp_path / "serial.h5"))
 
 
 def test_the_shipped_scaling_study_uses_the_allocation(slurm, tmp_path):
