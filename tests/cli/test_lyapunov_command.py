@@ -92,6 +92,11 @@ def test_coexisting_attractors_are_reported_apart(gwrm, tmp_path):
     assert page.count("<img") == 4 and "Finite-time exponents" in page
 
 
+def test_the_summary_says_when_undecided_members_are_left_out(gwrm):
+    assert "may bias" in gwrm(*SHORT, "--time", 16, "--members", 64).stdout
+    assert "may bias" not in gwrm(*SHORT, "--time", 200).stdout
+
+
 def test_the_page_of_a_scan_over_three_parameters(gwrm, tmp_path):
     scan = "sigma=9,10,rho=30:10:4,beta=2:3:3"
     assert gwrm(*SHORT, "--members", 2, "--scan", scan, "-o", "map.h5").returncode == 0

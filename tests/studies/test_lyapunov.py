@@ -163,6 +163,12 @@ def test_nested_cycles_are_told_apart():
     np.testing.assert_allclose(result["lyapunov"][:, 1], np.where(is_outer, -12, -4), atol=1e-7)
 
 
+def test_angles_a_turn_apart_are_one_attractor():
+    pendulum = gw.Model({"theta": "omega", "omega": "-omega/2 - sin(theta)"})
+    result = gw.lyapunov(pendulum, time=100, box=(-10, 10))
+    assert np.ptp(result["final"][:, 0]) > 6 and result["attractors"] == 1
+
+
 def test_mirror_images_with_one_spectrum_are_told_apart():
     result = gw.lyapunov("lorenz63", 100, box=(-10, 10), parameters={"rho": 10})
     assert result["attractors"] == 2

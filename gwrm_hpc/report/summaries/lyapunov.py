@@ -57,7 +57,18 @@ def _spectra(result: Result) -> Lines:
         lines += [("  " * (len(found) > 1) + name, text) for name, text in _spectrum(attractor)]
     if len(found) > _ATTRACTORS:
         lines.append(("attractors", f"{len(found) - _ATTRACTORS} more"))
-    return lines or _unsettled(result)
+    return [*lines, *_left_out(result)] if lines else _unsettled(result)
+
+
+def _left_out(result: Result) -> Lines:
+    """In a short run these are the members that grew least, so the others' mean is too high."""
+    read = first_members(result)
+    leading = result.read("lyapunov", (read, 0))
+    leading = leading[(result.read("regime", read) == Regime.UNDECIDED) & np.isfinite(leading)]
+    if not len(leading):
+        return []
+    mean = f"their largest exponent averages {leading.mean():.3g}"
+    return [("undecided", f"left out, which may bias the above: {mean}; run for longer")]
 
 
 def _spectrum(attractor: Attractor) -> Lines:
@@ -103,8 +114,8 @@ def _verdicts(result: Result, name: str) -> str:
     counts = _counts(result, name)
     passed, failed = counts.get(Check.PASSED, 0), counts.get(Check.FAILED, 0)
     if failed:
-        return f"FAILED by {failed:,} of the {passed + failed:,} members that it applies to"
-    return f"passed by all {passed:,} that it applies to" if passed else "does not apply"
+        return f"FAILED by {failed:,} of {passed + failed:,} checked"
+    return f"passed by {passed:,} of {passed:,} checked" if passed else "does not apply"
 
 
 def _counts(result: Result, name: str) -> dict[int, int]:
