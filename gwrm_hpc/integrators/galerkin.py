@@ -150,8 +150,8 @@ def is_resolved(s: Interval, lanes: Mask) -> Mask:
 def meets_the_model(s: Interval, lanes: Mask, end: Lanes, at_start: Mask) -> Mask:
     """Find the end state, and keep the lanes whose series has the model's slope at its ends.
 
-    A true root misses it by about (Q + 1)^2 times the first neglected mode. A spurious one, or a
-    jump beyond the outer nodes, misses it by more.
+    A true root misses it by about (Q + 1)^2 times the first neglected mode. A jump beyond the
+    outer nodes, which the series cannot see, makes it miss by more.
     """
     for i in range(Sizes.variables):
         a, total = series_of(s.x, i), splat(-0.0)

@@ -137,6 +137,8 @@ def test_a_member_far_from_the_base_is_right_and_ignores_its_neighbours(settings
 
 def test_a_spurious_root_is_rejected():
     exact = run(gw.GwrmSir(), 6, perturbed(64, 1.0)).final
+    untested = run(gw.GwrmSir(epsilon=1e9, intervals=1, mode="standard"), 6, perturbed(64, 1.0))
+    assert abs(untested.final - exact).max() > 1
     for mode in ("newton", "standard"):
         method = gw.GwrmSir(epsilon=0.01, intervals=1, mode=mode)
         for warm in (False, True):
@@ -187,6 +189,12 @@ def test_a_jump_with_and_without_a_breakpoint(intervals):
     method = f"gwrm-sir:intervals={intervals}"
     assert abs(case((0, 2), 0, method=method, jump=1).final[0]) < 2e-4
     assert abs(case((0, 2), 0, method=method, breakpoints=[1], jump=1).final[0]) < 1e-14
+
+
+@pytest.mark.parametrize(("span", "exact"), [((0, 1.001), 0.999), ((0.999, 2), -0.999)])
+def test_a_jump_beyond_the_outer_nodes(span, exact):
+    solution = case(span, 0, method="gwrm-sir:intervals=1", jump=1)
+    assert solution.final[0] == pytest.approx(exact, abs=2e-4)
 
 
 def test_a_velocity_that_is_only_rounding_costs_nothing():

@@ -16,12 +16,15 @@ _ABOUT = (
 )
 _TIMES = (
     "The paper's times are Maple's, in seconds. Ours are of compiled code on one core, in "
-    "microseconds a run with every vector lane in use. Compare ratios within a column."
+    "microseconds a run with every vector lane in use. Compare ratios within a column. In "
+    "compiled code a call of the model costs next to nothing, and the GWRM's time goes to "
+    "factorising a matrix of 3(Q + 1) rows in every iteration."
 )
 _FITS = (
     "Each case runs to t = 30 from {chain} starts chained along the attractor, and is held against "
     "the same method at tighter settings. The line ln E = E0 + A t is fitted to the mean of ln E. "
-    "The tables are for X, with standard errors from the scatter over the starts."
+    "The tables are for X, with standard errors from the scatter over the starts. The steep first "
+    "rise lifts A above the Lyapunov exponent, and an error that saturates lowers it."
 )
 
 

@@ -73,7 +73,7 @@ def runs(result: Result, number: int, caption: str) -> Table:
     columns = of.settings() | ({"steps": of("intervals")} if "h" in of.settings() else counts)
     columns |= {"error": of("error", ".1e"), "paper's error": of("published_error", ".1e")}
     columns |= {"model calls": of("rhs_calls"), "µs": of("seconds", ".1f", 1e6)}
-    columns["paper's seconds"] = of("published_seconds", "#.3g")
+    columns["paper's seconds"] = of("published_seconds")
     return _table(columns, f"Table {number}. {caption} The error is the largest of X, Y and Z.")
 
 
@@ -112,7 +112,7 @@ def scalings(result: Result) -> Table:
     names = {"epsilon": "ε", "tol": "tol", "rk4": "h of RK4", "lobatto3c": "h of Lobatto IIIC"}
     columns: dict[str, Iterable[object]] = {
         "setting": map(names.get, result["scaled"]),
-        "power": map(plus_minus, result["scaling"], result["scaling_error"]),
+        "power": map(Formatted, map(plus_minus, result["scaling"], result["scaling_error"])),
         "paper's power": map(short, result["published_scaling"]),
     }
     return _table(columns, "The power of each setting that exp(E0) goes as.")
