@@ -104,3 +104,9 @@ def test_compare_races_the_rivals(gwrm, tmp_path):
 def test_compare_refuses_what_is_for_ordinary_models(arguments, message):
     with pytest.raises(gw.InputError, match=message):
         gw.compare("heat", **arguments)
+
+
+def test_a_rival_keeps_its_order_in_a_variable_without_conditions():
+    methods = [f"rk4:cells={cells},step=0.001" for cells in (100, 200)]
+    coarse, fine = gw.compare("wave", methods=methods, repeats=1)["error"]
+    assert coarse / fine == pytest.approx(4, rel=0.05)

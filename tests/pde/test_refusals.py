@@ -115,7 +115,7 @@ def test_memory_that_runs_out_on_the_way_keeps_the_solution(monkeypatch):
     monkeypatch.setattr("gwrm_hpc.studies.pde.SURELY_FITS", 0)
     monkeypatch.setattr("gwrm_hpc.studies.pde.free_memory", lambda: 8_000_000)
     with pytest.raises(gw.IntegrationError, match="too large for memory") as caught:
-        solve({"u": "-u*dx(u)"}, "periodic", {"u": "sin(2*pi*x)"})
+        solve({"u": "-u*dx(u)"}, "periodic", {"u": "sin(2*pi*x)"}, method="gwrm:max_step=0.005")
     assert caught.value.solution.span[1] > 0.01
 
 

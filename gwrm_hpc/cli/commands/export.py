@@ -25,7 +25,7 @@ from gwrm_hpc.cli.types import PATH, WHOLE
 @click.option(
     "--samples",
     type=WHOLE,
-    help="Evenly spaced times at which to read the series of a solve result.  [default: 1001]",
+    help="Evenly spaced points at which to read a series.  [default: 1001; a PDE 101 by 101]",
 )
 @options.destination("The CSV file. By default, standard output.")
 def command(

@@ -8,11 +8,9 @@ from typing import Any
 import click
 
 from gwrm_hpc.cli import options
-from gwrm_hpc.cli.config import typed
 from gwrm_hpc.cli.exits import root_only
 from gwrm_hpc.cli.summary import print_summary
 from gwrm_hpc.cli.types import ASSIGNMENTS, NUMBER, PROFILES, SPAN, Spelling, pairs, span
-from gwrm_hpc.errors import InputError
 
 
 def _ranges(value: Any) -> dict[str, list[float]]:
@@ -69,14 +67,9 @@ def command(
     from gwrm_hpc.store.writing import check_output
     from gwrm_hpc.studies.pde import pde
 
-    source = click.get_current_context().get_parameter_source
-    if source("time") is source("span") and span is not None:
-        raise InputError("give either time or span, not both")
-    if span is None or typed("time"):
-        span = [0.0, time]
     if output is not None:
         check_output(output, force)
     model = options.changed_pde(load_pde_model(model), parameters, start)
     over = match_keys(over or {}, model.parameters, "parameter")
-    solution = pde(model, (span[0], span[1]), over=over, method=method)
+    solution = pde(model, options.chosen_span(time, span), over=over, method=method)
     print_summary(solution._result if output is None else open_result(solution.save(output, force)))

@@ -24,7 +24,7 @@ from gwrm_hpc.studies.compare.contest import Rules, hold_contest
 from gwrm_hpc.studies.compare.contestant import Contestant, Outcome, Reference, Solver, Watch
 from gwrm_hpc.studies.pde import pde, problem_of
 
-METHODS = ("gwrm", "rk4", "rk4:order=6", "crank-nicolson", "crank-nicolson:order=6")
+METHODS = ("gwrm", *(f"{name}:order={k}" for name in ("rk4", "crank-nicolson") for k in (2, 4, 6)))
 _POINTS = 101  # at which the end state is judged
 _MOST_CELLS = 100_000
 _PILOT_TIME = 4  # time limits, for finding one grid's step
@@ -86,13 +86,21 @@ class _Rival(Solver):
         return self._solver.run()
 
     def run(self, watch: Watch) -> Outcome:
-        values, (left, right) = self._solver.run(watch).T, self._model.domain
-        if self._model._system.periodic:
-            values = np.vstack([values, values[:1]])
-        between = make_interp_spline(
-            np.linspace(left, right, len(values)), values, k=self._method.order + 1
+        final = [self._read(i, values) for i, values in enumerate(self._solver.run(watch))]
+        return Outcome(np.transpose(final)[None], self._solver.work)
+
+    def _read(self, field: int, values: Array) -> Array:
+        system = self._model._system
+        if system.periodic:
+            values = np.append(values, values[0])
+        # An end without a condition is an order less accurate than its neighbours: skip it.
+        held = {condition.side for condition in system.conditions if condition.field == field}
+        kept = (
+            slice(None) if system.periodic else slice(0 not in held, len(values) - (1 not in held))
         )
-        return Outcome(between(np.linspace(left, right, _POINTS))[None], self._solver.work)
+        x = np.linspace(*system.domain, len(values))[kept]
+        between = make_interp_spline(x, values[kept], k=min(self._method.order + 1, len(x) - 1))
+        return np.asarray(between(np.linspace(*system.domain, _POINTS)))
 
 
 def _reference(model: PdeModel, time: float, method: PdeGwrm) -> Reference:
