@@ -15,6 +15,7 @@ import gwrm_hpc as gw
 from gwrm_hpc.integrators import trajectories
 from gwrm_hpc.integrators.catalogue import parse_method
 from gwrm_hpc.jit import cache, host, sources
+from gwrm_hpc.jit.language import ROLES
 from tests.jit.slopes import recipe, slopes
 
 CHECKOUT = Path(__file__).resolve().parents[2]
@@ -219,6 +220,9 @@ def test_the_key_follows_all_that_a_kernel_reaches(tmp_path, monkeypatch, old, n
         finally:
             for name in KERNEL_FILES:
                 del sys.modules[name]
+            # Or the next translation in this process would look for their modules.
+            for function in [f for f in ROLES if f.__module__ in KERNEL_FILES]:
+                del ROLES[function]
 
     before = fingerprint(tmp_path / "before", str)
     after = fingerprint(tmp_path / "after", lambda text: text.replace(old, new))
