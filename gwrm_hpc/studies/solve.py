@@ -25,6 +25,7 @@ from gwrm_hpc.models.catalogue import CATALOGUE
 from gwrm_hpc.models.loading import load_model
 from gwrm_hpc.models.model import Model, Start, describe, parameter_vector, start_vector
 from gwrm_hpc.store.capacity import check_memory
+from gwrm_hpc.store.writing import PathLike
 from gwrm_hpc.studies.events import Events, Watch, as_events, describe_event
 from gwrm_hpc.studies.recording import Recording
 from gwrm_hpc.studies.solution import Ending, Occurrences, Solution
@@ -33,7 +34,7 @@ _FIRST_STRETCH = 32  # steps before the first look for a terminal event; it then
 
 
 def solve(
-    model: Model | str,
+    model: Model | PathLike,
     span: tuple[float, float],
     start: Start = None,
     parameters: Mapping[str, float] | None = None,

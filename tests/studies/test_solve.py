@@ -157,12 +157,19 @@ def test_a_series_too_large_for_memory(monkeypatch):
     assert 2**18 < caught.value.solution.coefficients.nbytes < 2**20
 
 
-def test_an_edited_model_helper_or_constant_changes_the_next_run(gwrm_child, tmp_path):
+def test_an_edited_equation_changes_the_next_run(tmp_path):
+    for sign in (1, -1):
+        (tmp_path / "m.toml").write_text(f'[equations]\nx = "v"\nv = "{"-" * (sign > 0)}x"\n')
+        final = gw.solve(tmp_path / "m.toml", (0, 1), [0, 1]).final
+        assert final[0] == pytest.approx(np.sin(1) if sign > 0 else np.sinh(1))
+
+
+def test_an_edited_helper_or_constant_changes_the_next_run(gwrm_child, tmp_path):
     """Each run is a new process, and all share one kernel cache."""
     script = "from helper import rate\nC = 1\nstart = [1.0]\ndef f(t, y): return -C * rate() * y\n"
     files = {"mine.py": script, "helper.py": "def rate(): return 1\n"}
     edits = [("mine.py", "", "", 1), ("helper.py", "1", "2", 2), ("mine.py", "C = 1", "C = 3", 6)]
-    for name, old, new, decay in [*edits, ("mine.py", "-C", "+C", -6)]:
+    for name, old, new, decay in edits:
         files[name] = files[name].replace(old, new)
         for each, text in files.items():
             (tmp_path / each).write_text(text)
