@@ -43,12 +43,18 @@ def integrated_basis(nodes: Array) -> Array:
     return np.asarray(chebyshev.chebint(lagrange, lbnd=-1))
 
 
+def integral_at_nodes(order: int) -> Array:
+    """Row j: the weights of the slopes in y(node j) - y(start)."""
+    nodes, _ = legendre.leggauss(order)
+    return np.asarray(chebyshev.chebvander(nodes, order) @ integrated_basis(nodes) / 2)
+
+
 @cache
 def rule(order: int) -> Rule:
     nodes, weights = legendre.leggauss(order)
     pairs = (order + 1) // 2
     series = integrated_basis(nodes) / 2
-    integral = chebyshev.chebvander(nodes, order) @ series - weights / 4
+    integral = integral_at_nodes(order) - weights / 4
     slope_at_start = np.asarray(chebyshev.chebval(-1.0, chebyshev.chebder(2 * series)))
 
     def on(matrix: Array, sign: int) -> Array:

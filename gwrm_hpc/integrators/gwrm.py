@@ -10,11 +10,12 @@ from typing import ClassVar
 import numpy as np
 
 from gwrm_hpc import checks
-from gwrm_hpc.integrators import sweeps
+from gwrm_hpc.integrators import interval, solo, sweeps
 from gwrm_hpc.integrators.adaptive import AdaptiveMethod
 from gwrm_hpc.integrators.gauss import rule
 from gwrm_hpc.integrators.method import Stepper
 from gwrm_hpc.integrators.stepping import EPSILON
+from gwrm_hpc.jit import host
 from gwrm_hpc.models.system import System
 
 # The cheapest order for tolerances down to each of these. An odd one costs as much as the next.
@@ -53,16 +54,29 @@ class Gwrm(AdaptiveMethod):
             "convinced": 15.0 if system.size <= _MOST_STIFF_VARIABLES else math.inf,
         }
         stepper = Stepper(
-            sweeps.Work,
-            sweeps.restart,
+            interval.Work,
+            interval.restart,
             sweeps.advance,
-            sweeps.expand,
+            interval.expand,
             modes=order + 1,
             settings=settings,
-            constants=[rule(order), sweeps.Effort(sweeps=order + 1)],
+            constants=[rule(order), interval.Effort(sweeps=order + 1)],
             vectors=2 if system.size <= 4 else 1,  # each variable waits on the one before
         )
-        return replace(stepper, if_stiff=partial(_with_newton, stepper, system.size))
+        stepper = replace(stepper, if_stiff=partial(_with_newton, stepper, system.size))
+        return replace(stepper, if_alone=partial(_across_nodes, stepper, order))
+
+
+def _across_nodes(stepper: Stepper, order: int) -> Stepper:
+    effort = interval.Effort(sweeps=2 * (order + 1))
+    return replace(
+        stepper,
+        frame=solo.SoloWork,
+        restart=solo.restart,
+        advance=solo.advance,
+        constants=[rule(order), effort, solo.nodes_for(order, host.vector_width())],
+        vectors=1,
+    )
 
 
 def _with_newton(stepper: Stepper, size: int) -> Stepper:

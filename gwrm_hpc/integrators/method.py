@@ -28,6 +28,8 @@ class Stepper:
     constants: Sequence[Constants] = ()
     vectors: int = 1  # in flight at once, for a method that would wait on its own results
     if_stiff: Callable[[], Stepper] | None = None  # repeats members that end as Status.STIFF
+    # For one trajectory in the first lane, by a method that has a use for the others.
+    if_alone: Callable[[], Stepper] | None = None
     # From a base run's interval starts, ends, series and parameters: settings for its followers.
     guided: Callable[[Array, Array, Array, Array], Mapping[str, Any]] | None = None
 

@@ -6,7 +6,7 @@ small complex system for each pair of them (Butcher 1976; Hairer and Wanner's RA
 
 from __future__ import annotations
 
-from gwrm_hpc.integrators import linear, sweeps
+from gwrm_hpc.integrators import interval, linear
 from gwrm_hpc.integrators.adaptive import conclude, growth_from, tolerance, trial_end
 from gwrm_hpc.integrators.radau import Radau
 from gwrm_hpc.integrators.stepping import EPSILON, Series, all_finite, inside, one_if
@@ -43,7 +43,7 @@ class Blocks(Constants):
     rows: int  # of all of them
 
 
-class Work(sweeps.Work):
+class Work(interval.Work):
     implicit: Mask  # lanes whose next interval is for Newton's method
     solved: Mask  # lanes whose last one was
     tolerances: Row = shaped(Sizes.variables)

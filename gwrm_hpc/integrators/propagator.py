@@ -79,8 +79,11 @@ class Propagator:
     """Carries members forward in time. A member's numbers depend on its own start alone."""
 
     def __init__(self, system: System, stepper: Stepper, alone: bool = False) -> None:
+        scalar = alone and stepper.if_alone is None
+        if alone and stepper.if_alone is not None:
+            stepper = stepper.if_alone()
         self.system, self.stepper, self.alone = system, stepper, alone
-        self.kernel = Kernel(stepper.recipe(trajectories.propagate, Queue, system, alone=alone))
+        self.kernel = Kernel(stepper.recipe(trajectories.propagate, Queue, system, alone=scalar))
         self._stiff: Propagator | None = None
 
     def stiff(self) -> Propagator:
@@ -177,6 +180,7 @@ class Propagator:
             start=span[0],
             stop=span[1],
             members=members,
+            lanes=1 if self.alone else self.kernel.width,
             starts=np.ascontiguousarray(starts),
             parameters=np.ascontiguousarray(parameters),
             parameter_stride=self.system.parameters if parameters.ndim == 2 else 0,
@@ -199,7 +203,7 @@ class Propagator:
 
 
 def propagator(system: System, method: Method, alone: bool = False) -> Propagator:
-    """`alone` compiles for a single trajectory. The numbers are the same either way."""
+    """`alone` compiles for one trajectory at a time, which may then take other steps."""
     return _propagator(system, method, alone, host.target())
 
 

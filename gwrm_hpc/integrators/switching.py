@@ -5,7 +5,7 @@ This is a kernel of its own, so that other members carry neither its code nor it
 
 from __future__ import annotations
 
-from gwrm_hpc.integrators import newton, sweeps
+from gwrm_hpc.integrators import interval, newton, sweeps
 from gwrm_hpc.integrators.newton import Work
 from gwrm_hpc.jit.language import Mask, any_lane, device, where
 
@@ -16,7 +16,7 @@ _PATIENCE = 3.0  # intervals in a row within that reach, before a lane goes back
 @device
 def restart(s: Work, lanes: Mask) -> None:
     s.implicit &= ~(lanes & (s.h == 0.0))
-    sweeps.restart(s, lanes)
+    interval.restart(s, lanes)
 
 
 @device
@@ -25,7 +25,7 @@ def advance(s: Work, active: Mask) -> Mask:
     swept = solved = active & ~active
     if any_lane(explicit):
         swept = sweeps.attempt(s, explicit)
-        switch(s, explicit & sweeps.looks_stiff(s))
+        switch(s, explicit & interval.looks_stiff(s))
     if any_lane(implicit):
         solved = newton.attempt(s, implicit)
         stiff = s.h * newton.fastest_rate(s) > _SWEEPS_REACH
@@ -43,6 +43,6 @@ def switch(s: Work, lanes: Mask) -> None:
 
 @device
 def expand(s: Work) -> None:
-    sweeps.expand(s)
+    interval.expand(s)
     if any_lane(s.solved):
         newton.expand(s, s.solved)

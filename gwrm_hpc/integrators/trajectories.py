@@ -15,7 +15,6 @@ from gwrm_hpc.jit.language import (
     doubles_from,
     gather,
     lane,
-    lane_count,
     lane_index,
     local,
     over_variables,
@@ -35,6 +34,7 @@ class Queue(Frame):
     start: float
     stop: float
     members: int
+    lanes: int  # that take members
     starts: Doubles  # (members, variables)
     parameters: Doubles  # (members, parameters), or one row for all
     parameter_stride: int
@@ -74,7 +74,7 @@ def propagate(s: State, q: Queue) -> int:
             take_samples(s, q, due)
             if q.capacity:
                 record(s, q, moved)
-                if q.recorded + lane_count() > q.capacity:
+                if q.recorded + q.lanes > q.capacity:
                     break
     return PAUSED
 
@@ -84,7 +84,7 @@ def admit(s: State, q: Queue) -> None:
     """Give each idle lane the next member."""
     idle, member = one_if(~q.busy), q.member
     fresh = q.busy & ~q.busy
-    for k in range(lane_count()):
+    for k in range(q.lanes):
         if lane(idle, k) and q.admitted < q.members:
             this = lane_index() == k
             member = where(this, q.admitted, member)
@@ -155,7 +155,7 @@ def take_samples(s: State, q: Queue, lanes: Mask) -> None:
 @device
 def record(s: State, q: Queue, lanes: Mask) -> None:
     length, chosen = RECORD_HEADING + Sizes.variables * Series.modes, one_if(lanes)
-    for k in range(lane_count()):
+    for k in range(q.lanes):
         if lane(chosen, k):
             row = doubles_from(q.records, q.recorded * length)
             row[0], row[1], row[2] = lane(q.member, k), lane(s.t_before, k), lane(s.t, k)

@@ -187,6 +187,11 @@ def lane(x: Lanes, index: int) -> float: ...
 
 
 @primitive
+def exchanged(x: Lanes, bits: int) -> Lanes:
+    """Lane j gets lane j ^ bits of `x`. One instruction, if `bits` is known at link time."""
+
+
+@primitive
 def gather(source: Doubles, index: Lanes) -> Lanes:
     """`source[index]` in each lane. Every lane's index must be valid."""
 

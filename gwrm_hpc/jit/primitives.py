@@ -67,6 +67,14 @@ def lane(builder: IRBuilder, width: int, x: Value, index: Value) -> Value:
     return extract(builder, x, index)
 
 
+def exchanged(builder: IRBuilder, width: int, x: Value, bits: Value) -> Value:
+    result = x
+    for j in range(width if width > 1 else 0):
+        other = extract(builder, x, builder.xor(bits, INT64(j)))
+        result = builder.insert_element(result, other, INT64(j))
+    return result
+
+
 def gather(builder: IRBuilder, width: int, source: Value, index: Value) -> Value:
     addresses = _pointers(builder, width, _addresses(builder, width, source, index))
     return assemble(builder, [builder.load(address) for address in addresses])

@@ -1,0 +1,199 @@
+"""What the GWRM does with an interval once an iteration has found the slopes at its nodes.
+
+The number of iterations is set beforehand, so that no lane waits for another to converge. It
+is the interval's length that adapts, to whichever is harder: the series' truncation error, or
+the residual that the iterations leave.
+"""
+
+from __future__ import annotations
+
+from gwrm_hpc.integrators.adaptive import (
+    AdaptiveState,
+    conclude,
+    growth_from,
+    guess_first_step,
+    tolerance,
+)
+from gwrm_hpc.integrators.gauss import Rule
+from gwrm_hpc.integrators.stepping import EPSILON, all_finite, inside
+from gwrm_hpc.jit.language import (
+    Constants,
+    Doubles,
+    Grid,
+    Lanes,
+    Mask,
+    Row,
+    Scratch,
+    device,
+    maximum,
+    minimum,
+    over_variables,
+    rough_log2,
+    rough_reciprocal,
+    shaped,
+    splat,
+    unrolled,
+    where,
+)
+from gwrm_hpc.jit.model import Sizes, has_self_rate, rhs
+
+# These were chosen together, for the least work at equal error over nine varied models.
+_AIM = -3.5  # log2 of the truncation error that the next interval should have, in tolerances
+_TREND_WEIGHT = 0.5
+_ERROR_GAIN, _RESIDUAL_GAIN = 0.8, 0.7  # under 1, or the lengths would oscillate
+_RESIDUAL_SLACK = 20.0  # a residual this many times its aim is still accepted
+
+
+class Effort(Constants):
+    sweeps: int
+
+
+class Trial(Scratch):
+    times: Row = shaped(Rule.order)
+    nodes: Grid = shaped(Rule.order, Sizes.node)
+    rise: Row = shaped(Sizes.variables)  # y(end) - y(start), by the last sweep
+    self_rate: Row = shaped(Sizes.variables)  # df_i/dy_i
+    damping: Grid = shaped(Sizes.variables, Rule.order)
+    y_end: Row = shaped(Sizes.variables)
+    slope_end: Row = shaped(Sizes.variables)
+    own_slopes: Grid = shaped(Sizes.variables, 2)  # the series' at both ends, times h
+
+
+class Work(AdaptiveState):
+    residual_aim: float  # in tolerances
+    calm: float  # Newton's method pays if slopes change by less than this share in an interval
+    suspicion: Lanes  # intervals that looked stiff, less those that did not
+    convinced: float  # by this much suspicion
+    trial: Trial
+    even: Grid = shaped(Sizes.variables, Rule.pairs)  # the slopes at the last iterate, folded
+    odd: Grid = shaped(Sizes.variables, Rule.pairs)
+    y_before: Row = shaped(Sizes.variables)
+
+
+@device
+def restart(s: Work, lanes: Mask) -> None:
+    s.suspicion = where(lanes & (s.h == 0.0), 0.0, s.suspicion)
+    guess_first_step(s, lanes)
+
+
+@device
+def judge(s: Work, w: Trial, active: Mask, end: Lanes, sweeps: Lanes) -> Mask:
+    """Take the interval where it is good enough, and choose the length of the next."""
+    h = end - s.t
+    residual = close_series(s, w)
+    rhs(inside(s, end), w.y_end, s.p, w.slope_end)
+    early, late = truncation_errors(s, w, h)
+    accurate = (early + late <= 1.0) & (residual <= _RESIDUAL_SLACK**2)
+    accepted = active & accurate & all_finite(w.y_end)
+
+    # An error that rises across this interval will be larger still in the next.
+    trend = minimum(maximum(rough_log2(late) - rough_log2(early), -4.0), 4.0)
+    foreseen = 0.5 * rough_log2(early + late) + where(accepted, _TREND_WEIGHT * trend, 0.0)
+    by_error = (_AIM - foreseen) * (_ERROR_GAIN / (Rule.order + 1))
+    by_residual = rough_log2(residual) * (-0.5 * _RESIDUAL_GAIN / Effort.sweeps)
+    doublings = minimum(minimum(by_error, by_residual), where(accepted, 2.0, -0.2))
+
+    held_back = (by_residual < by_error) | (h * strongest_self_rate(w) > 4.0)
+    evidence = where(held_back & (h < 0.5 * s.max_step) & is_calm(s, w, h), 1.0, -1.0)
+    s.suspicion = where(accepted, maximum(s.suspicion + evidence, 0.0), s.suspicion)
+
+    for i in over_variables(Sizes.variables):
+        s.y_before[i] = s.y[i]
+        s.y[i] = where(accepted, w.y_end[i], s.y[i])
+        s.slope[i] = where(accepted, w.slope_end[i], s.slope[i])
+    conclude(s, active, accepted, end, growth_from(doublings))
+    s.iterations += where(active, sweeps, 0.0)
+    s.rhs_calls += where(active, Rule.order * (sweeps + 1.0) + 1.0, 0.0)
+    return accepted
+
+
+@device
+def close_series(s: Work, w: Trial) -> Lanes:
+    """Find the series' end and its slopes. Return its residual, squared and against its aim."""
+    residual = splat(-0.0)
+    for i in over_variables(Sizes.variables):
+        rise = dot(Rule.weights, s.even[i])
+        w.y_end[i] = s.y[i] + rise
+        shared, apart = dot(Rule.ends_even, s.even[i]), dot(Rule.ends_odd, s.odd[i])
+        w.own_slopes[i, 0] = shared + apart
+        w.own_slopes[i, 1] = shared - apart
+        size = maximum(abs(s.y[i]), abs(w.y_end[i]))
+        aim = s.residual_aim * tolerance(s, i, size) + 4 * EPSILON * size
+        miss = (rise - w.rise[i]) * rough_reciprocal(aim)
+        residual += miss * miss
+    return residual
+
+
+@device
+def truncation_errors(s: Work, w: Trial, h: Lanes) -> tuple[Lanes, Lanes]:
+    """Squared, in tolerances: from how the series misses the model's slope at each end."""
+    early, late = splat(-0.0), splat(-0.0)
+    for i in over_variables(Sizes.variables):
+        size = maximum(abs(s.y[i]), abs(w.y_end[i]))
+        weight = Rule.error_per_defect * rough_reciprocal(tolerance(s, i, size))
+        at_start = (h * s.slope[i] - w.own_slopes[i, 0]) * weight
+        at_end = (h * w.slope_end[i] - w.own_slopes[i, 1]) * weight
+        early += at_start * at_start
+        late += at_end * at_end
+    return early, late
+
+
+@device
+def is_calm(s: Work, w: Trial, h: Lanes) -> Mask:
+    """Whether every slope is so steady that accuracy would allow far longer intervals."""
+    excess = splat(-1.0)
+    for i in over_variables(Sizes.variables):
+        bend = abs(w.slope_end[i] - s.slope[i]) - s.calm * abs(s.slope[i])
+        excess = maximum(excess, h * bend - 100.0 * tolerance(s, i, abs(s.y[i])))
+    return excess < 0.0
+
+
+@device
+def looks_stiff(s: Work) -> Mask:
+    return (s.suspicion >= s.convinced) & (s.stop - s.t > 100.0 * s.h)
+
+
+@device
+def strongest_self_rate(w: Trial) -> Lanes:
+    strongest = splat(0.0)
+    for i in over_variables(Sizes.variables):
+        if has_self_rate(i):
+            strongest = maximum(abs(w.self_rate[i]), strongest)
+    return strongest
+
+
+@device
+def kept_share(self_rate: Lanes, elapsed: Lanes) -> Lanes:
+    """How much of a correction to keep, at a node `elapsed` after the interval's start.
+
+    A decaying variable overshoots in each sweep, and more so late in the interval. Scaling
+    its corrections, as SIR would with a diagonal Jacobian, leaves the root as it is.
+    """
+    rate = minimum(maximum(self_rate * elapsed, -50.0), 1.5)
+    return rough_reciprocal(1.0 - rate * (1.0 / Effort.sweeps))
+
+
+@device
+def fold(slopes: Row, h: Lanes, even: Row, odd: Row) -> None:
+    for k in unrolled(Rule.pairs):
+        even[k] = h * (slopes[k] + slopes[Rule.order - 1 - k])
+        odd[k] = h * (slopes[k] - slopes[Rule.order - 1 - k])
+
+
+@device
+def dot(coefficients: Doubles, half: Row) -> Lanes:
+    total = splat(-0.0)
+    for k in unrolled(Rule.pairs):
+        total += coefficients[k] * half[k]
+    return total
+
+
+@device
+def expand(s: Work) -> None:
+    for i in over_variables(Sizes.variables):
+        constant = s.y_before[i]
+        for k in unrolled(Rule.order):
+            q = Rule.order - k
+            s.series[i, q] = dot(Rule.modes[q], s.even[i] if q % 2 else s.odd[i])
+            constant += s.series[i, q] if q % 2 else -s.series[i, q]
+        s.series[i, 0] = constant
