@@ -19,10 +19,10 @@ from gwrm_hpc.jit import host
 from gwrm_hpc.models.system import System
 
 # The cheapest order for tolerances down to each of these. An odd one costs as much as the next.
-_ORDERS = (1e-3, 4), (2e-6, 6), (1e-11, 8), (1e-13, 10), (0.0, 12)
+_ORDERS = (2e-6, 6), (1e-11, 8), (1e-13, 10), (0.0, 12)
 # The sweeps' error has the same sign in every interval and adds up, so it must be far smaller
 # than the truncation error, which nearly vanishes at the interval's end.
-_RESIDUAL_AIM = 2e-4
+_RESIDUAL_AIM = 2e-5
 _STIFF_ORDER = 6  # at most; above it Newton's eigenvectors are badly conditioned
 _MOST_STIFF_VARIABLES = 512  # whose dense factors take 200 MB
 
@@ -60,7 +60,7 @@ class Gwrm(AdaptiveMethod):
             interval.expand,
             modes=order + 1,
             settings=settings,
-            constants=[rule(order), interval.Effort(sweeps=order + 1)],
+            constants=[rule(order), interval.Effort(sweeps=order + 1 + (order < 8))],
             vectors=2 if system.size <= 4 else 1,  # each variable waits on the one before
         )
         stepper = replace(stepper, if_stiff=partial(_with_newton, stepper, system.size))

@@ -1,6 +1,6 @@
 """Elementary functions on whole vectors, with no branches, right to a few ulp.
 
-Each reduces its argument to a short range and sums a Taylor series there. Functions that are
+Each reduces its argument to a short range and sums a power series there. Functions that are
 not here go to the C library lane by lane.
 """
 
@@ -9,10 +9,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+
 from gwrm_hpc.jit.vector import Vector
 
 # Each constant as a sum of doubles, so that taking off a multiple of it loses nothing.
-_PI = (math.pi, 1.2246467991473532e-16, -2.9947698097183397e-33)
+_PI = (math.pi, 1.2246467991473532e-16)
 _LN2 = (math.log(2), 2.3190468138462996e-17)
 
 _MANTISSA_BITS = 52
@@ -88,7 +91,8 @@ def rough_reciprocal(x: Vector) -> Vector:
 def _sine_about(x: Vector, half_turns: Vector, parity: Vector) -> Vector:
     angle = _reduce(x, half_turns, _PI)
     square = angle * angle
-    terms = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 11)]
+    taylor = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 13)]
+    terms = _economised(taylor, 8, (math.pi / 2) ** 2)
     sine = angle + angle * square * _polynomial(square, terms)
     sign = x.builder.shl(parity.bits(), x.integers(63))
     signed = x.from_bits(x.builder.xor(sine.bits(), sign))
@@ -113,6 +117,15 @@ def _reduce(x: Vector, multiple: Vector, period: Sequence[float]) -> Vector:
     for part in period:
         x = multiple.intrinsic("fma", -part, x)  # must be fused, even where that is slow
     return x
+
+
+def _economised(taylor: Sequence[float], terms: int, reach: float) -> list[float]:
+    """Fewer coefficients for nearly the same values from 0 to `reach`, by Lanczos's method."""
+    coefficients = np.array(taylor)
+    for degree in range(len(taylor) - 1, terms - 1, -1):
+        small = Chebyshev.basis(degree, domain=[0, reach]).convert(kind=Polynomial).coef
+        coefficients = (coefficients - coefficients[-1] / small[-1] * small)[:-1]
+    return coefficients.tolist()
 
 
 def _polynomial(x: Vector, coefficients: Sequence[float]) -> Vector:
