@@ -15,7 +15,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from gwrm_hpc.jit.vector import Vector
 
 # Each constant as a sum of doubles, so that taking off a multiple of it loses nothing.
-_PI = (math.pi, 1.2246467991473532e-16)
+_PI = (math.pi, 1.2246467991473532e-16, -2.9947698097183397e-33)
 _LN2 = (math.log(2), 2.3190468138462996e-17)
 
 _MANTISSA_BITS = 52

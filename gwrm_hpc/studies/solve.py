@@ -139,8 +139,7 @@ class _Run:
         final, counts = recording.close()
         self.counts.append(counts)
         if recording.status is Status.STIFF and self.cut == math.inf:
-            # From the segment's start, as an ensemble does, so that the two give the same numbers.
-            self.watches = watches_before
+            self.watches = watches_before  # Newton's kernel begins the segment again
             return self.cross(integrator.stiff(), segment)
 
         if recording.steps:

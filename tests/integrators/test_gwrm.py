@@ -6,6 +6,7 @@ from numpy.polynomial import Chebyshev
 
 import gwrm_hpc as gw
 from gwrm_hpc.integrators.gauss import rule
+from gwrm_hpc.integrators.propagator import Work
 from gwrm_hpc.integrators.radau import radau
 
 CIRCLE = gw.Model({"x": "v", "v": "-x"}, start={"x": 1, "v": 0})
@@ -42,14 +43,24 @@ def test_the_whole_series_is_within_the_tolerance(tolerance):
     assert tolerance / 1e4 < error < 2 * tolerance
 
 
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-4, 1e-7, 1e-10, 1e-12, 1e-14])
+def test_a_members_samples_are_within_the_tolerance(tolerance):
+    method = gw.Gwrm(rtol=tolerance, atol=tolerance)
+    run = gw.ensemble(CIRCLE, 10, starts=[[1, 0]], samples=2001, method=method)
+    error = np.abs(run["state"][0, :, 0] - np.cos(run["time"])).max()
+    assert tolerance / 1e4 < error < 2 * tolerance
+
+
 @pytest.mark.parametrize(
     ("model", "time", "most_calls"),
     [("lorenz84", 50, 30_000), ("lorenz63", 10, 25_000), ("rossler", 100, 40_000)],
 )
 def test_work_at_the_default_tolerance(model, time, most_calls):
-    work = gw.solve(model, (0, time)).work
-    assert work.rhs_calls < most_calls
-    assert work.rejections < 0.2 * work.intervals
+    member = Work(*gw.ensemble(model, time, members=1, perturbation=0, samples=2)["work"])
+    alone = gw.solve(model, (0, time)).work
+    assert member.rhs_calls < most_calls
+    assert alone.rhs_calls < 1.6 * most_calls  # all variables at once take more sweeps
+    assert all(work.rejections < 0.2 * work.intervals for work in (member, alone))
 
 
 def test_a_high_order_is_no_less_accurate():

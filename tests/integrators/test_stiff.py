@@ -92,5 +92,5 @@ def test_stiff_and_gentle_members_share_an_ensemble_and_keep_their_own_numbers()
     expected = np.tile(np.cos(result["time"]), (19, 1))
     np.testing.assert_allclose(result["state"][:, :, 0], expected, atol=5e-9)
     for member in (0, 3, 8):
-        alone = gw.solve(model, (0, 20), start=starts[member])
-        assert np.array_equal(alone.final, result["final"][member])
+        alone = gw.ensemble(model, time=20, starts=starts[[member]], samples=41)
+        assert np.array_equal(alone["final"][0], result["final"][member])

@@ -68,3 +68,13 @@ def test_a_member_is_the_same_at_every_width(method):
     scalar, *others = (records(method, np.arange(MEMBERS), lanes) for lanes in ("1", "4", "8"))
     for other in others:
         assert [m for (m, a), (_, b) in zip(scalar, other, strict=True) if a != b] == []
+
+
+@pytest.mark.parametrize("order", [5, 8, 12])
+def test_a_lone_trajectory_is_the_same_at_every_width(order, monkeypatch):
+    def series(lanes):
+        monkeypatch.setenv("GWRM_LANES", lanes)
+        return gw.solve(MODEL, SPAN, start=[2, 1], method=gw.Gwrm(order=order)).coefficients
+
+    for lanes in ("1", "8"):
+        np.testing.assert_array_equal(series(lanes), series("4"))

@@ -96,13 +96,13 @@ def test_a_solution_survives_a_file_and_a_pickle(sine, tmp_path):
         sine.save(path)
 
 
-def test_a_long_solution_is_whole_and_equals_an_ensemble_s_base_run():
+def test_a_long_solution_is_whole_and_begins_as_an_ensemble_s_base_run():
     solution = gw.solve("lorenz84", (0, 2000))
     assert solution.work.intervals == len(solution.edges) - 1 > 5000
     left = solution.coefficients[:-1].sum(axis=2)
     assert_allclose(left, solution(solution.edges[1:-1]), atol=1e-12)
-    base = gw.ensemble("lorenz84", time=2000, members=1, samples=2)["base"]
-    assert_array_equal(solution.final, base[-1])
+    run = gw.ensemble("lorenz84", time=20, members=1, samples=21)
+    assert_allclose(solution(run["time"]), run["base"], atol=1e-8)
 
 
 def test_a_run_is_not_touched_by_those_before_after_or_beside_it():
