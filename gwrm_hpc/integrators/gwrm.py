@@ -22,7 +22,7 @@ from gwrm_hpc.models.system import System
 _ORDERS = (2e-6, 6), (1e-11, 8), (1e-13, 10), (0.0, 12)
 # The sweeps' error has the same sign in every interval and adds up, so it must be far smaller
 # than the truncation error, which nearly vanishes at the interval's end.
-_RESIDUAL_AIM = 2e-5
+_RESIDUAL_AIM = 5e-5
 _STIFF_ORDER = 6  # at most; above it Newton's eigenvectors are badly conditioned
 _MOST_STIFF_VARIABLES = 512  # whose dense factors take 200 MB
 
@@ -61,7 +61,8 @@ class Gwrm(AdaptiveMethod):
             modes=order + 1,
             settings=settings,
             constants=[rule(order), interval.Effort(sweeps=order + 1 + (order < 8))],
-            vectors=2 if system.size <= 4 else 1,  # each variable waits on the one before
+            # Each variable waits on the one before, but AVX2 has no registers for a second vector.
+            vectors=2 if system.size <= 4 and host.vector_width() != 4 else 1,
         )
         stepper = replace(stepper, if_stiff=partial(_with_newton, stepper, system.size))
         return replace(stepper, if_alone=partial(_across_nodes, stepper, order))

@@ -42,6 +42,7 @@ _AIM = -3.5  # log2 of the truncation error that the next interval should have, 
 _TREND_WEIGHT = 0.5
 _ERROR_GAIN, _RESIDUAL_GAIN = 0.8, 0.7  # under 1, or the lengths would oscillate
 _RESIDUAL_SLACK = 20.0  # a residual this many times its aim is still accepted
+_LEAST_MOTION = 1e-3
 
 
 class Effort(Constants):
@@ -54,6 +55,9 @@ class Trial(Scratch):
     rise: Row = shaped(Sizes.variables)  # y(end) - y(start), by the last sweep
     self_rate: Row = shaped(Sizes.variables)  # df_i/dy_i
     damping: Grid = shaped(Sizes.variables, Rule.order)
+    weights: Row = shaped(Rule.pairs)
+    from_even: Grid = shaped(Rule.pairs, Rule.pairs)
+    from_odd: Grid = shaped(Rule.pairs, Rule.pairs)
     y_end: Row = shaped(Sizes.variables)
     slope_end: Row = shaped(Sizes.variables)
     own_slopes: Grid = shaped(Sizes.variables, 2)  # the series' at both ends, times h
@@ -61,6 +65,7 @@ class Trial(Scratch):
 
 class Work(AdaptiveState):
     residual_aim: float  # in tolerances
+    reach: Lanes  # the interval that the truncation error alone would allow
     calm: float  # Newton's method pays if slopes change by less than this share in an interval
     suspicion: Lanes  # intervals that looked stiff, less those that did not
     convinced: float  # by this much suspicion
@@ -72,7 +77,8 @@ class Work(AdaptiveState):
 
 @device
 def restart(s: Work, lanes: Mask) -> None:
-    s.suspicion = where(lanes & (s.h == 0.0), 0.0, s.suspicion)
+    fresh = lanes & (s.h == 0.0)
+    s.suspicion, s.reach = where(fresh, 0.0, s.suspicion), where(fresh, 0.0, s.reach)
     guess_first_step(s, lanes)
 
 
@@ -80,7 +86,7 @@ def restart(s: Work, lanes: Mask) -> None:
 def judge(s: Work, w: Trial, active: Mask, end: Lanes, sweeps: Lanes) -> Mask:
     """Take the interval where it is good enough, and choose the length of the next."""
     h = end - s.t
-    residual = close_series(s, w)
+    residual = close_series(s, w, s.residual_aim * motion(s, h))
     rhs(inside(s, end), w.y_end, s.p, w.slope_end)
     early, late = truncation_errors(s, w, h)
     accurate = (early + late <= 1.0) & (residual <= _RESIDUAL_SLACK**2)
@@ -92,6 +98,7 @@ def judge(s: Work, w: Trial, active: Mask, end: Lanes, sweeps: Lanes) -> Mask:
     by_error = (_AIM - foreseen) * (_ERROR_GAIN / (Rule.order + 1))
     by_residual = rough_log2(residual) * (-0.5 * _RESIDUAL_GAIN / Effort.sweeps)
     doublings = minimum(minimum(by_error, by_residual), where(accepted, 2.0, -0.2))
+    s.reach = where(active, h * growth_from(by_error), s.reach)
 
     held_back = (by_residual < by_error) | (h * strongest_self_rate(w) > 4.0)
     evidence = where(held_back & (h < 0.5 * s.max_step) & is_calm(s, w, h), 1.0, -1.0)
@@ -108,7 +115,20 @@ def judge(s: Work, w: Trial, active: Mask, end: Lanes, sweeps: Lanes) -> Mask:
 
 
 @device
-def close_series(s: Work, w: Trial) -> Lanes:
+def motion(s: Work, h: Lanes) -> Lanes:
+    """By what share of its size the state changes in the interval, from `_LEAST_MOTION` to 1.
+
+    An error counts against this change: leaving an unstable equilibrium, the two grow alike.
+    """
+    fastest = splat(-0.0)
+    for i in over_variables(Sizes.variables):
+        speed = abs(s.slope[i]) * rough_reciprocal(tolerance(s, i, abs(s.y[i])))
+        fastest = maximum(speed, fastest)
+    return minimum(maximum(fastest * (h * s.rtol), _LEAST_MOTION), 1.0)
+
+
+@device
+def close_series(s: Work, w: Trial, residual_aim: Lanes) -> Lanes:
     """Find the series' end and its slopes. Return its residual, squared and against its aim."""
     residual = splat(-0.0)
     for i in over_variables(Sizes.variables):
@@ -118,7 +138,7 @@ def close_series(s: Work, w: Trial) -> Lanes:
         w.own_slopes[i, 0] = shared + apart
         w.own_slopes[i, 1] = shared - apart
         size = maximum(abs(s.y[i]), abs(w.y_end[i]))
-        aim = s.residual_aim * tolerance(s, i, size) + 4 * EPSILON * size
+        aim = residual_aim * tolerance(s, i, size) + 4 * EPSILON * size
         miss = (rise - w.rise[i]) * rough_reciprocal(aim)
         residual += miss * miss
     return residual
@@ -163,14 +183,13 @@ def strongest_self_rate(w: Trial) -> Lanes:
 
 
 @device
-def kept_share(self_rate: Lanes, elapsed: Lanes) -> Lanes:
-    """How much of a correction to keep, at a node `elapsed` after the interval's start.
+def overshoot(self_rate: Lanes, h: Lanes) -> Lanes:
+    """By what share a sweep's correction is too large, at the interval's end.
 
-    A decaying variable overshoots in each sweep, and more so late in the interval. Scaling
-    its corrections, as SIR would with a diagonal Jacobian, leaves the root as it is.
+    A decaying variable overshoots, in proportion to the time since the interval's start.
+    Scaling its corrections, as SIR would with a diagonal Jacobian, leaves the root as it is.
     """
-    rate = minimum(maximum(self_rate * elapsed, -50.0), 1.5)
-    return rough_reciprocal(1.0 - rate * (1.0 / Effort.sweeps))
+    return minimum(maximum(self_rate * h, -50.0), 1.5) * (-1.0 / Effort.sweeps)
 
 
 @device

@@ -19,8 +19,8 @@ from gwrm_hpc.integrators.interval import (
     dot,
     fold,
     judge,
-    kept_share,
     looks_stiff,
+    overshoot,
 )
 from gwrm_hpc.integrators.status import Status
 from gwrm_hpc.integrators.stepping import fail, inside
@@ -40,6 +40,7 @@ from gwrm_hpc.jit.language import (
     load,
     local,
     over_variables,
+    rough_reciprocal,
     shaped,
     splat,
     unrolled,
@@ -129,12 +130,13 @@ def first_iterate(s: SoloWork, w: Trial, it: Iterate, h: Lanes) -> None:
         w.y_end[i] = s.y[i] + (0.5 * h) * s.slope[i]
     self_rates(inside(s, s.t + 0.5 * h), w.y_end, s.p, w.self_rate)
     for v in unrolled(Nodes.vectors):
-        elapsed = load(Nodes.fractions, v * lane_count()) * h
+        fractions = load(Nodes.fractions, v * lane_count())
+        elapsed = fractions * h
         it.times[v] = inside(s, s.t + elapsed)
         prepare_node(it.times[v], s.p, it.nodes[v])
         for i in over_variables(Sizes.variables):
             it.nodes[v, i] = s.y[i] + elapsed * s.slope[i]
-            it.kept[i, v] = kept_share(w.self_rate[i], elapsed)
+            it.kept[i, v] = rough_reciprocal(1.0 + fractions * overshoot(w.self_rate[i], h))
 
 
 @device

@@ -15,8 +15,8 @@ from gwrm_hpc.integrators.interval import (
     dot,
     fold,
     judge,
-    kept_share,
     looks_stiff,
+    overshoot,
     strongest_self_rate,
 )
 from gwrm_hpc.integrators.status import Status
@@ -29,6 +29,8 @@ from gwrm_hpc.jit.language import (
     device,
     local,
     over_variables,
+    rough_reciprocal,
+    splat,
     unrolled,
     where,
 )
@@ -53,9 +55,10 @@ def attempt(s: Work, active: Mask) -> Mask:
     for j in unrolled(Rule.order):
         w.times[j] = inside(s, s.t + Rule.fractions[j] * h)
         prepare_node(w.times[j], s.p, w.nodes[j])
+    scale_rule(w, h)
     follow_eulers_line(s, w, h, active | ~active)
     self_rates(w.times[Rule.order // 2], w.nodes[Rule.order // 2], s.p, w.self_rate)
-    damped = active & (h * strongest_self_rate(w) > _DAMP_FROM)
+    damped = active & (s.reach * strongest_self_rate(w) > _DAMP_FROM)
     if any_lane(damped):
         iterate_with_damping(s, w, h, damped)
     else:
@@ -87,41 +90,60 @@ def iterate(s: Work, w: Trial, h: Lanes) -> None:
 def iterate_with_damping(s: Work, w: Trial, h: Lanes, damped: Mask) -> None:
     """The lanes that need damping also get a sweep more: the others start again after it."""
     for i in over_variables(Sizes.variables):
-        if has_self_rate(i) and any_lane(needs_damping(w, i, h)):
+        if has_self_rate(i) and any_lane(needs_damping(s, w, i)):
+            most = where(needs_damping(s, w, i), overshoot(w.self_rate[i], h), -0.0)
             for j in unrolled(Rule.order):
-                w.damping[i, j] = 1.0 - kept_share(w.self_rate[i], Rule.fractions[j] * h)
+                excess = Rule.fractions[j] * most
+                w.damping[i, j] = excess * rough_reciprocal(1.0 + excess)
     values = local()
     for sweep in range(Effort.sweeps + 1):
         for i in over_variables(Sizes.variables):
             integrate_slopes(s, w, i, h, values)
-            lanes = needs_damping(w, i, h)
+            lanes = needs_damping(s, w, i)
             if has_self_rate(i) and any_lane(lanes):
                 for j in unrolled(Rule.order):
-                    taken_back = values[j] + w.damping[i, j] * (w.nodes[j, i] - values[j])
-                    values[j] = where(lanes, taken_back, values[j])
+                    values[j] += w.damping[i, j] * where(lanes, w.nodes[j, i] - values[j], 0.0)
             for j in unrolled(Rule.order):
                 w.nodes[j, i] = values[j]
-        if sweep == 0:
+        if sweep == 0 and any_lane(~damped):
             follow_eulers_line(s, w, h, ~damped)
 
 
 @device
-def needs_damping(w: Trial, i: int, h: Lanes) -> Mask:
-    return h * abs(w.self_rate[i]) > _DAMP_FROM
+def needs_damping(s: Work, w: Trial, i: int) -> Mask:
+    return s.reach * abs(w.self_rate[i]) > _DAMP_FROM
 
 
 @device
 def integrate_slopes(s: Work, w: Trial, i: int, h: Lanes, values: Row) -> None:
     """Variable i at the nodes, as its start plus the integral of its present slopes."""
-    even, odd = local(), local()
-    folded_slopes(s, w, i, h, even, odd)
-    w.rise[i] = dot(Rule.weights, even)
+    slopes, even, odd = local(), local(), local()
+    slopes_of(i, Rule.order, w.times, w.nodes, s.p, slopes)
+    fold(slopes, splat(1.0), even, odd)
+    w.rise[i] = lane_dot(w.weights, even)
     middle = s.y[i] + 0.5 * w.rise[i]
     for j in unrolled(Rule.pairs):
-        shared = dot(Rule.from_odd[j], odd) + middle  # added last, as it is ready last
-        apart = dot(Rule.from_even[j], even)
+        shared = lane_dot(w.from_odd[j], odd) + middle  # added last, as it is ready last
+        apart = lane_dot(w.from_even[j], even)
         values[Rule.order - 1 - j] = shared - apart
         values[j] = shared + apart
+
+
+@device
+def lane_dot(coefficients: Row, half: Row) -> Lanes:
+    total = splat(-0.0)
+    for k in unrolled(Rule.pairs):
+        total += coefficients[k] * half[k]
+    return total
+
+
+@device
+def scale_rule(w: Trial, h: Lanes) -> None:
+    for j in unrolled(Rule.pairs):
+        w.weights[j] = Rule.weights[j] * h
+        for k in unrolled(Rule.pairs):
+            w.from_even[j, k] = Rule.from_even[j, k] * h
+            w.from_odd[j, k] = Rule.from_odd[j, k] * h
 
 
 @device
