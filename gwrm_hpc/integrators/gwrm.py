@@ -19,10 +19,10 @@ from gwrm_hpc.jit import host
 from gwrm_hpc.models.system import System
 
 # The cheapest order for tolerances down to each of these. An odd one costs as much as the next.
-_ORDERS = (2e-6, 6), (1e-11, 8), (1e-13, 10), (0.0, 12)
+_ORDERS = (5e-5, 6), (1e-11, 8), (1e-13, 10), (0.0, 12)
 # The sweeps' error has the same sign in every interval and adds up, so it must be far smaller
 # than the truncation error, which nearly vanishes at the interval's end.
-_RESIDUAL_AIM = 5e-5
+_RESIDUAL_AIM = 2e-5
 _STIFF_ORDER = 6  # at most; above it Newton's eigenvectors are badly conditioned
 _MOST_STIFF_VARIABLES = 512  # whose dense factors take 200 MB
 
@@ -48,8 +48,12 @@ class Gwrm(AdaptiveMethod):
         order = self.order or next(order for least, order in _ORDERS if accuracy >= least)
         # An interval by Newton's method costs about this many by sweeps.
         newtons_cost = max(2.0, system.size**2 / 60)
+        residual_aim = min(max(_RESIDUAL_AIM, 4 * EPSILON / accuracy), 0.01)
+        # Undamped, the sweeps sum the exponential's series, and its next term is the residual.
+        undamped_reach = (residual_aim * accuracy * math.factorial(order + 2)) ** (1 / (order + 2))
         settings = self._settings(system) | {
-            "residual_aim": min(max(_RESIDUAL_AIM, 4 * EPSILON / accuracy), 0.03),
+            "residual_aim": residual_aim,
+            "damp_from": min(1.3 * undamped_reach, 1.0),
             "calm": 0.2 / newtons_cost,
             "convinced": 15.0 if system.size <= _MOST_STIFF_VARIABLES else math.inf,
         }
@@ -60,7 +64,7 @@ class Gwrm(AdaptiveMethod):
             interval.expand,
             modes=order + 1,
             settings=settings,
-            constants=[rule(order), interval.Effort(sweeps=order + 1 + (order < 8))],
+            constants=[rule(order), interval.Effort(sweeps=order + 1)],
             # Each variable waits on the one before, but AVX2 has no registers for a second vector.
             vectors=2 if system.size <= 4 and host.vector_width() != 4 else 1,
         )
@@ -69,7 +73,7 @@ class Gwrm(AdaptiveMethod):
 
 
 def _across_nodes(stepper: Stepper, order: int) -> Stepper:
-    effort = interval.Effort(sweeps=2 * (order + 1))
+    effort = interval.Effort(sweeps=2 * order)
     return replace(
         stepper,
         frame=solo.SoloWork,

@@ -37,11 +37,11 @@ from gwrm_hpc.jit.language import (
 )
 from gwrm_hpc.jit.model import Sizes, has_self_rate, rhs
 
-# These were chosen together, for the least work at equal error over nine varied models.
-_AIM = -3.5  # log2 of the truncation error that the next interval should have, in tolerances
-_TREND_WEIGHT = 0.5
-_ERROR_GAIN, _RESIDUAL_GAIN = 0.8, 0.7  # under 1, or the lengths would oscillate
-_RESIDUAL_SLACK = 20.0  # a residual this many times its aim is still accepted
+# These were chosen together, for the least work at equal error over twelve varied models.
+_AIM = -6.0  # log2 of the truncation error that the next interval should have, in tolerances
+_TREND_WEIGHT = 0.7
+_ERROR_GAIN, _RESIDUAL_GAIN = 0.7, 0.55  # under 1, or the lengths would oscillate
+_RESIDUAL_SLACK = 100.0  # a residual this many times its aim is still accepted
 _LEAST_MOTION = 1e-3
 
 
@@ -55,7 +55,7 @@ class Trial(Scratch):
     rise: Row = shaped(Sizes.variables)  # y(end) - y(start), by the last sweep
     self_rate: Row = shaped(Sizes.variables)  # df_i/dy_i
     damping: Grid = shaped(Sizes.variables, Rule.order)
-    weights: Row = shaped(Rule.pairs)
+    weights: Row = shaped(Rule.pairs)  # these three are the rule's, times h
     from_even: Grid = shaped(Rule.pairs, Rule.pairs)
     from_odd: Grid = shaped(Rule.pairs, Rule.pairs)
     y_end: Row = shaped(Sizes.variables)
@@ -66,6 +66,7 @@ class Trial(Scratch):
 class Work(AdaptiveState):
     residual_aim: float  # in tolerances
     reach: Lanes  # the interval that the truncation error alone would allow
+    damp_from: float  # the |reach * df_i/dy_i| at which damping repays its cost
     calm: float  # Newton's method pays if slopes change by less than this share in an interval
     suspicion: Lanes  # intervals that looked stiff, less those that did not
     convinced: float  # by this much suspicion

@@ -12,7 +12,6 @@ from gwrm_hpc.integrators.interval import (
     Effort,
     Trial,
     Work,
-    dot,
     fold,
     judge,
     looks_stiff,
@@ -36,8 +35,6 @@ from gwrm_hpc.jit.language import (
 )
 from gwrm_hpc.jit.model import Sizes, has_self_rate, prepare_node, self_rates, slopes_of
 
-_DAMP_FROM = 0.5  # the |h df_i/dy_i| at which damping repays its cost
-
 
 @device
 def advance(s: Work, active: Mask) -> Mask:
@@ -58,11 +55,11 @@ def attempt(s: Work, active: Mask) -> Mask:
     scale_rule(w, h)
     follow_eulers_line(s, w, h, active | ~active)
     self_rates(w.times[Rule.order // 2], w.nodes[Rule.order // 2], s.p, w.self_rate)
-    damped = active & (s.reach * strongest_self_rate(w) > _DAMP_FROM)
+    damped = active & (s.reach * strongest_self_rate(w) > s.damp_from)
     if any_lane(damped):
         iterate_with_damping(s, w, h, damped)
     else:
-        iterate(s, w, h)
+        iterate(s, w)
     for i in over_variables(Sizes.variables):
         folded_slopes(s, w, i, h, s.even[i], s.odd[i])
     return judge(s, w, active, end, one_if(damped) + Effort.sweeps)
@@ -77,11 +74,11 @@ def follow_eulers_line(s: Work, w: Trial, h: Lanes, lanes: Mask) -> None:
 
 
 @device
-def iterate(s: Work, w: Trial, h: Lanes) -> None:
+def iterate(s: Work, w: Trial) -> None:
     values = local()
     for _ in range(Effort.sweeps):
         for i in over_variables(Sizes.variables):
-            integrate_slopes(s, w, i, h, values)
+            integrate_slopes(s, w, i, values)
             for j in unrolled(Rule.order):
                 w.nodes[j, i] = values[j]
 
@@ -95,31 +92,34 @@ def iterate_with_damping(s: Work, w: Trial, h: Lanes, damped: Mask) -> None:
             for j in unrolled(Rule.order):
                 excess = Rule.fractions[j] * most
                 w.damping[i, j] = excess * rough_reciprocal(1.0 + excess)
-    values = local()
     for sweep in range(Effort.sweeps + 1):
         for i in over_variables(Sizes.variables):
-            integrate_slopes(s, w, i, h, values)
-            lanes = needs_damping(s, w, i)
-            if has_self_rate(i) and any_lane(lanes):
-                for j in unrolled(Rule.order):
-                    values[j] += w.damping[i, j] * where(lanes, w.nodes[j, i] - values[j], 0.0)
-            for j in unrolled(Rule.order):
-                w.nodes[j, i] = values[j]
+            update_with_damping(s, w, i)
         if sweep == 0 and any_lane(~damped):
             follow_eulers_line(s, w, h, ~damped)
 
 
 @device
-def needs_damping(s: Work, w: Trial, i: int) -> Mask:
-    return s.reach * abs(w.self_rate[i]) > _DAMP_FROM
+def update_with_damping(s: Work, w: Trial, i: int) -> None:
+    values, lanes = local(), needs_damping(s, w, i)
+    integrate_slopes(s, w, i, values)
+    if has_self_rate(i) and any_lane(lanes):
+        for j in unrolled(Rule.order):  # other lanes add -0.0, which changes nothing
+            values[j] += w.damping[i, j] * where(lanes, w.nodes[j, i] - values[j], 0.0)
+    for j in unrolled(Rule.order):
+        w.nodes[j, i] = values[j]
 
 
 @device
-def integrate_slopes(s: Work, w: Trial, i: int, h: Lanes, values: Row) -> None:
+def needs_damping(s: Work, w: Trial, i: int) -> Mask:
+    return s.reach * abs(w.self_rate[i]) > s.damp_from
+
+
+@device
+def integrate_slopes(s: Work, w: Trial, i: int, values: Row) -> None:
     """Variable i at the nodes, as its start plus the integral of its present slopes."""
-    slopes, even, odd = local(), local(), local()
-    slopes_of(i, Rule.order, w.times, w.nodes, s.p, slopes)
-    fold(slopes, splat(1.0), even, odd)
+    even, odd = local(), local()
+    folded_slopes(s, w, i, splat(1.0), even, odd)
     w.rise[i] = lane_dot(w.weights, even)
     middle = s.y[i] + 0.5 * w.rise[i]
     for j in unrolled(Rule.pairs):
@@ -139,6 +139,7 @@ def lane_dot(coefficients: Row, half: Row) -> Lanes:
 
 @device
 def scale_rule(w: Trial, h: Lanes) -> None:
+    """Once an interval, which costs less than scaling the slopes in every sweep."""
     for j in unrolled(Rule.pairs):
         w.weights[j] = Rule.weights[j] * h
         for k in unrolled(Rule.pairs):

@@ -156,6 +156,7 @@ def _tangent_propagator(
         method = replace(method, atol=(*own, *added))
     patience = _FIXED_STEPS_UNWATCHED * method.step if isinstance(method, FixedStepMethod) else 0.0
     stepper = method._stepper(whole)
-    if isinstance(method, Gwrm) and whole.size <= FEW_EQUATIONS:
-        stepper = replace(stepper, vectors=2)  # each equation, and the QR, waits on the last
+    if isinstance(method, Gwrm) and whole.size <= FEW_EQUATIONS and host.vector_width() != 4:
+        # Each equation, and the QR, waits on the last. AVX2 has no registers for a second vector.
+        stepper = replace(stepper, vectors=2)
     return TangentPropagator(whole, Tangent(system.size, vectors), stepper, patience)

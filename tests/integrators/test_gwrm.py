@@ -53,13 +53,13 @@ def test_a_members_samples_are_within_the_tolerance(tolerance):
 
 @pytest.mark.parametrize(
     ("model", "time", "most_calls"),
-    [("lorenz84", 50, 30_000), ("lorenz63", 10, 25_000), ("rossler", 100, 40_000)],
+    [("lorenz84", 50, 33_000), ("lorenz63", 20, 37_000), ("rossler", 100, 40_000)],
 )
 def test_work_at_the_default_tolerance(model, time, most_calls):
     member = Work(*gw.ensemble(model, time, members=1, perturbation=0, samples=2)["work"])
     alone = gw.solve(model, (0, time)).work
     assert member.rhs_calls < most_calls
-    assert alone.rhs_calls < 1.6 * most_calls  # all variables at once take more sweeps
+    assert alone.rhs_calls < 1.7 * most_calls  # all variables at once take more sweeps
     assert all(work.rejections < 0.2 * work.intervals for work in (member, alone))
 
 

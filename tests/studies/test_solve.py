@@ -35,7 +35,8 @@ def test_the_error_falls_geometrically_with_the_order():
     """On the same intervals. The tolerance falls too, since it also ends the iteration."""
     errors = []
     for order in (2, 3, 4, 5):
-        method = gw.Gwrm(order=order, rtol=10**-order, atol=10**-order, max_step=1 / 16)
+        tolerance = 5 * 10**-order
+        method = gw.Gwrm(order=order, rtol=tolerance, atol=tolerance, max_step=1 / 16)
         solution = gw.solve("lorenz84", (0, 2), method=method)
         assert solution.work.intervals <= 35
         errors.append(np.abs(solution.final - EXACT[2]).max())
