@@ -1,4 +1,4 @@
-"""How ranges of named values are spelled: the scans and boxes of `gwrm lyapunov`."""
+"""How ranges of named values are spelled: scans, boxes of starts, and `--over`."""
 
 from __future__ import annotations
 
@@ -49,3 +49,4 @@ def _box(value: Any) -> dict[str, list[float]]:
 
 SCAN = Spelling("name=first:last:count", lambda value: _by_name(value, _values))
 BOX = Spelling("[name=]low:high,...", _box)
+RANGES = Spelling("name=low:high,...", lambda value: {n: span(e) for n, e in pairs(value).items()})

@@ -54,11 +54,7 @@ class AdaptiveMethod(Method):
             self._clean(max_step=checks.positive("max_step", self.max_step))
 
     def _check_span(self, start: float, stop: float) -> None:
-        if abs(stop - start) > self.max_step * self.max_steps:
-            raise InputError(
-                f"max_step={self.max_step:g} needs more than max_steps={self.max_steps} steps "
-                f"to cross a span of {abs(stop - start):g}; raise one of them"
-            )
+        check_reach(abs(stop - start), self.max_step, self.max_steps)
 
     def _settings(self, system: System) -> dict[str, Any]:
         """The fields of `AdaptiveState`."""
@@ -70,6 +66,14 @@ class AdaptiveMethod(Method):
             "max_step": self.max_step,
             "max_steps": float(self.max_steps),
         }
+
+
+def check_reach(length: float, max_step: float, max_steps: int) -> None:
+    if length > max_step * max_steps:
+        raise InputError(
+            f"max_step={max_step:g} needs more than max_steps={max_steps} steps "
+            f"to cross a span of {length:g}; raise one of them"
+        )
 
 
 class AdaptiveState(State):

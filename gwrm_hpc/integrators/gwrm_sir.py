@@ -9,7 +9,7 @@ from typing import ClassVar
 
 from gwrm_hpc import checks
 from gwrm_hpc.errors import InputError
-from gwrm_hpc.integrators.adaptive import conclude, trial_end
+from gwrm_hpc.integrators.adaptive import check_reach, conclude, trial_end
 from gwrm_hpc.integrators.contact import cut_overlap, overlap_with_last, remember
 from gwrm_hpc.integrators.damping import MODES, Unknowns
 from gwrm_hpc.integrators.galerkin import is_resolved, meets_the_model, series_of, set_interval
@@ -72,11 +72,7 @@ class GwrmSir(Method):
             self._clean(max_step=checks.positive("max_step", self.max_step))
 
     def _check_span(self, start: float, stop: float) -> None:
-        if abs(stop - start) > self.max_step * self.max_steps:
-            raise InputError(
-                f"max_step={self.max_step:g} needs more than max_steps={self.max_steps} steps "
-                f"to cross a span of {abs(stop - start):g}; raise one of them"
-            )
+        check_reach(abs(stop - start), self.max_step, self.max_steps)
 
     def _stepper(self, system: System) -> Stepper:
         modes = self.order + 1

@@ -19,7 +19,10 @@ class Status(IntEnum):
 _EXPLANATIONS = {
     Status.SUCCESS: "reached the end",
     Status.NOT_FINITE: "the state or its slope is not finite",
-    Status.STALLED: "the step shrank to nothing, as at a blow-up or the edge of the model's domain",
+    Status.STALLED: (
+        "the step shrank to nothing, as at a blow-up, the edge of the model's domain, "
+        "or a large jump that needs a breakpoint"
+    ),
     Status.OUT_OF_STEPS: "the step budget ran out; raise the method's max_steps",
     Status.NOT_CONVERGED: "the implicit equations did not converge; shorten the method's step",
     Status.STIFF: "the model is too stiff for this stepper",

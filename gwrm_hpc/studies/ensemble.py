@@ -19,6 +19,7 @@ from gwrm_hpc.integrators.status import Status
 from gwrm_hpc.models.loading import load_model
 from gwrm_hpc.models.model import Model, Start
 from gwrm_hpc.models.system import System
+from gwrm_hpc.store.capacity import check_memory
 from gwrm_hpc.store.schema import Arrays, Schema
 from gwrm_hpc.store.writing import PathLike
 from gwrm_hpc.studies import ensemble_fields, moments, predictability, scores
@@ -126,6 +127,10 @@ class Ensemble(Study):
         self.method._check_span(-scenarios.transient, self.time)
         self.modes = _modes(self.method, self.model._system)
         self.scored = scenarios.truth is not None
+        # Sums the size of a trajectory wait at each level of the tree that combines the blocks.
+        trajectories = (16 + 3 * self.items.bit_length()) * (2 if self.scored else 1)
+        size = 8 * self.samples * len(self.model.variables)
+        check_memory(trajectories * size, "ask for fewer samples")
 
     def configuration(self) -> dict[str, Any]:
         return self.scenarios.configuration() | {

@@ -221,7 +221,7 @@ def test_a_run_too_large_is_refused_with_its_size(tmp_path):
     for output in (None, tmp_path / "run.h5"):  # the size of a series is judged from the base run
         with pytest.raises(gw.InputError, match=r"needs [\d.]+ TB"):
             gw.ensemble(time=5000, members=5e6, keep="series", output=output)
-    with pytest.raises(gw.InputError, match=r"needs 104 TB of memory"):
+    with pytest.raises(gw.InputError, match=r"needs 960 TB of memory.*fewer samples"):
         gw.ensemble(samples=10**12, keep="statistics", output=tmp_path / "run.h5")
     assert not list(tmp_path.iterdir())
 

@@ -10,13 +10,10 @@ import click
 from gwrm_hpc.cli import options
 from gwrm_hpc.cli.config import blaming, layers
 from gwrm_hpc.cli.exits import root_only
+from gwrm_hpc.cli.ranges import RANGES
 from gwrm_hpc.cli.summary import print_summary
-from gwrm_hpc.cli.types import NUMBER, NUMBERS, SPAN, WHOLE, Spelling, pairs, span
+from gwrm_hpc.cli.types import NUMBER, NUMBERS, SPAN, WHOLE
 from gwrm_hpc.errors import InputError
-
-
-def _ranges(value: Any) -> dict[str, list[float]]:
-    return {name: span(ends) for name, ends in pairs(value).items()}
 
 
 @click.command()
@@ -24,7 +21,7 @@ def _ranges(value: Any) -> dict[str, list[float]]:
 @options.model
 @click.option(
     "--over",
-    type=Spelling("name=low:high,...", _ranges),
+    type=RANGES,
     multiple=True,
     help="Up to three parameters or start values, as in F=7.9:8.1.  "
     "[default: each start value, and 0.01 above it]",

@@ -9,12 +9,9 @@ import click
 
 from gwrm_hpc.cli import options
 from gwrm_hpc.cli.exits import root_only
+from gwrm_hpc.cli.ranges import RANGES
 from gwrm_hpc.cli.summary import print_summary
-from gwrm_hpc.cli.types import ASSIGNMENTS, NUMBER, PROFILES, SPAN, Spelling, pairs, span
-
-
-def _ranges(value: Any) -> dict[str, list[float]]:
-    return {name: span(ends) for name, ends in pairs(value).items()}
+from gwrm_hpc.cli.types import ASSIGNMENTS, NUMBER, PROFILES, SPAN
 
 
 @click.command()
@@ -37,7 +34,8 @@ def _ranges(value: Any) -> dict[str, list[float]]:
 )
 @click.option(
     "--over",
-    type=Spelling("name=low:high", _ranges),
+    type=RANGES,
+    metavar="NAME=LOW:HIGH",
     help="Make one parameter spectral, as in nu=0.05:0.1.",
 )
 @click.option("--time", type=NUMBER, default=1, help="Solve from 0 to this time.")

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gwrm_hpc.cli import options
-from gwrm_hpc.cli.config import typed
 from gwrm_hpc.cli.exits import root_only
 from gwrm_hpc.cli.summary import print_summary
 from gwrm_hpc.cli.types import NUMBER, NUMBERS, SPAN, Spelling
@@ -76,17 +75,13 @@ def command(
     from gwrm_hpc.store.writing import check_output
     from gwrm_hpc.studies.solve import solve
 
-    source = click.get_current_context().get_parameter_source
-    if source("time") is source("span") and span is not None:
-        raise InputError("give either time or span, not both")
-    if span is None or typed("time"):
-        span = [0.0, time]
+    ends = options.chosen_span(time, span)
     if output is not None:
         check_output(output, force)
     terminal = [replace(event, terminal=event.terminal or 1) for event in _events(list(stop))]
     arguments |= {"breakpoints": breakpoints, "events": _events(list(events)) + terminal}
     try:
-        solution = solve(span=(span[0], span[1]), **arguments)
+        solution = solve(span=ends, **arguments)
     except IntegrationError as error:
         _present(error.solution, output, force)
         raise
