@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gwrm_hpc.checks import Array
-from gwrm_hpc.report.blocks import Figure, Section, Table
+from gwrm_hpc.report.blocks import Figure, Formatted, Section, Table
 from gwrm_hpc.report.plots import COLOURS, panels
 from gwrm_hpc.report.summaries import compare as words
 from gwrm_hpc.store.result import Result
@@ -22,7 +22,8 @@ _ERRORS = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10)
 def sections(result: Result) -> Iterator[Section]:
     if (result["status"] == Ending.FINISHED).any():
         yield Section("Work against precision", *_diagrams(result), _winners(result))
-    yield Section("Every run", *(_runs(result, method) for method in words.methods(result)))
+    tables = [*(_runs(result, method) for method in words.methods(result)), _unfinished(result)]
+    yield Section("Every run", *(table for table in tables if table.rows))
 
 
 def _diagrams(result: Result) -> Iterator[Figure]:
@@ -80,18 +81,24 @@ def _runs(result: Result, method: str) -> Table:
     header = ["setting", "error", "worst", "time", "compiling", "steps", "calls"]
     counts = [_work(result, name) for name in ("intervals", "rhs_calls")]
     rows = []
-    for run in np.flatnonzero(result["method"] == method).tolist():
-        cells: list[object] = [Ending(result["status"][run]).name.lower().replace("_", " ")]
-        if result["status"][run]:
-            cells += ["", result["failure"][run], "", "", ""]
-        else:
-            cells = [f"{result[name][run]:.1e}" for name in ("error", "worst_error")]
-            cells.append(f"{words.duration(result['seconds'][run])} {words.spread(result, run)}")
-            cells.append(words.duration(result["compile_seconds"][run]))
-            cells += [round(count[run]) if np.isfinite(count[run]) else "" for count in counts]
-        rows.append([result["setting"][run], *cells])
+    for run in np.flatnonzero((result["method"] == method) & (result["status"] == 0)).tolist():
+        texts = [f"{result[name][run]:.1e}" for name in ("error", "worst_error")]
+        texts.append(f"{words.duration(result['seconds'][run])} {words.spread(result, run)}")
+        texts.append(words.duration(result["compile_seconds"][run]))
+        work = [round(count[run]) if np.isfinite(count[run]) else "" for count in counts]
+        rows.append([result["setting"][run], *map(Formatted, texts), *work])
     members = result["members"][result["method"] == method].max()
     return Table(header, rows, method + f", per member of {members:,}" * bool(members > 1))
+
+
+def _unfinished(result: Result) -> Table:
+    runs = zip(result["setting"], result["status"].tolist(), result["failure"], strict=True)
+    rows = [
+        [setting, Ending(status).name.lower().replace("_", " "), cause]
+        for setting, status, cause in runs
+        if status
+    ]
+    return Table(["setting", "outcome", "cause"], rows, "The runs that did not finish.")
 
 
 def _work(result: Result, counter: str) -> Array:
