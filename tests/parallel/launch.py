@@ -100,6 +100,9 @@ def _runs(process):
 
 def wait_until(condition, seconds=60, pause=0.005):
     deadline = time.monotonic() + seconds
-    while not condition():
+    while True:
+        with suppress(FileNotFoundError):  # the job renames its folders while we look
+            if condition():
+                return
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(pause)
