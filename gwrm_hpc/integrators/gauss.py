@@ -33,6 +33,8 @@ class Rule(Constants):
     # The series' own slope at the start and the end = ends_even . even +- ends_odd . odd
     ends_even: Doubles
     ends_odd: Doubles
+    # Taylor's terms in t^2 and t^3 at the end = bends . 2 (its slope - those at the last two nodes)
+    bends: Matrix
     error_per_defect: float  # the largest error inside, for a unit miss of that slope
     modes: Matrix  # coefficient q = modes[q] . (even if q is odd, else odd), for q >= 1
 
@@ -47,6 +49,12 @@ def integral_at_nodes(order: int) -> Array:
     """Row j: the weights of the slopes in y(node j) - y(start)."""
     nodes, _ = legendre.leggauss(order)
     return np.asarray(chebyshev.chebvander(nodes, order) @ integrated_basis(nodes) / 2)
+
+
+def _bends(gaps: Array) -> Array:
+    """For nodes these `gaps` before the end. With one node there is no cubic term."""
+    falls = np.column_stack([2 * gaps, -3 * gaps**2])[:, : len(gaps)]
+    return np.pad(np.linalg.inv(falls) / 2, (0, 2 - len(gaps)))
 
 
 @cache
@@ -75,6 +83,7 @@ def rule(order: int) -> Rule:
         from_odd=on(integral[:pairs], -1),
         ends_even=on(slope_at_start, 1),
         ends_odd=on(slope_at_start, -1),
+        bends=_bends((nodes[: min(pairs, 2)] + 1) / 2),
         error_per_defect=float(np.abs(defect(nodes)).max() / 2),
         modes=np.where(is_odd_mode, on(series, 1), on(series, -1)),
     )

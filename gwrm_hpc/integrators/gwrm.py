@@ -49,7 +49,7 @@ class Gwrm(AdaptiveMethod):
         # An interval by Newton's method costs about this many by sweeps.
         newtons_cost = max(2.0, system.size**2 / 60)
         residual_aim = min(max(_RESIDUAL_AIM, 4 * EPSILON / accuracy), 0.01)
-        # Undamped, the sweeps sum the exponential's series, and its next term is the residual.
+        # Undamped, the sweeps sum the exponential's series, and leave about its next term.
         undamped_reach = (residual_aim * accuracy * math.factorial(order + 2)) ** (1 / (order + 2))
         settings = self._settings(system) | {
             "residual_aim": residual_aim,
@@ -64,7 +64,7 @@ class Gwrm(AdaptiveMethod):
             interval.expand,
             modes=order + 1,
             settings=settings,
-            constants=[rule(order), interval.Effort(sweeps=order + 1)],
+            constants=[rule(order), interval.Effort(sweeps=max(order, 3))],
             # Each variable waits on the one before, but AVX2 has no registers for a second vector.
             vectors=2 if system.size <= 4 and host.vector_width() != 4 else 1,
         )
@@ -73,7 +73,7 @@ class Gwrm(AdaptiveMethod):
 
 
 def _across_nodes(stepper: Stepper, order: int) -> Stepper:
-    effort = interval.Effort(sweeps=2 * order)
+    effort = interval.Effort(sweeps=max(2 * order - 2, 4))
     return replace(
         stepper,
         frame=solo.SoloWork,

@@ -8,12 +8,12 @@ the residual that the iterations leave.
 from __future__ import annotations
 
 from gwrm_hpc.integrators.adaptive import (
-    AdaptiveState,
     conclude,
     growth_from,
     guess_first_step,
     tolerance,
 )
+from gwrm_hpc.integrators.foresight import Foresight, foresee, probe
 from gwrm_hpc.integrators.gauss import Rule
 from gwrm_hpc.integrators.stepping import EPSILON, all_finite, inside
 from gwrm_hpc.jit.language import (
@@ -63,7 +63,7 @@ class Trial(Scratch):
     own_slopes: Grid = shaped(Sizes.variables, 2)  # the series' at both ends, times h
 
 
-class Work(AdaptiveState):
+class Work(Foresight):
     residual_aim: float  # in tolerances
     reach: Lanes  # the interval that the truncation error alone would allow
     damp_from: float  # the |reach * df_i/dy_i| at which damping repays its cost
@@ -81,6 +81,8 @@ def restart(s: Work, lanes: Mask) -> None:
     fresh = lanes & (s.h == 0.0)
     s.suspicion, s.reach = where(fresh, 0.0, s.suspicion), where(fresh, 0.0, s.reach)
     guess_first_step(s, lanes)
+    w = s.trial
+    probe(s, lanes, w.y_end, w.slope_end)
 
 
 @device
@@ -109,6 +111,7 @@ def judge(s: Work, w: Trial, active: Mask, end: Lanes, sweeps: Lanes) -> Mask:
         s.y_before[i] = s.y[i]
         s.y[i] = where(accepted, w.y_end[i], s.y[i])
         s.slope[i] = where(accepted, w.slope_end[i], s.slope[i])
+    foresee(s, accepted, h, s.even, s.odd)
     conclude(s, active, accepted, end, growth_from(doublings))
     s.iterations += where(active, sweeps, 0.0)
     s.rhs_calls += where(active, Rule.order * (sweeps + 1.0) + 1.0, 0.0)

@@ -11,6 +11,7 @@ import numpy as np
 
 from gwrm_hpc.integrators import interval
 from gwrm_hpc.integrators.adaptive import trial_end
+from gwrm_hpc.integrators.foresight import first_guess
 from gwrm_hpc.integrators.gauss import Rule, integral_at_nodes, rule
 from gwrm_hpc.integrators.interval import (
     Effort,
@@ -85,8 +86,8 @@ class SoloWork(Work):
 
 @device
 def restart(s: SoloWork, lanes: Mask) -> None:
-    interval.restart(s, lanes)
     copy_first_lane(s)
+    interval.restart(s, lanes | ~lanes)
 
 
 @device
@@ -125,7 +126,7 @@ def advance(s: SoloWork, active: Mask) -> Mask:
 
 @device
 def first_iterate(s: SoloWork, w: Trial, it: Iterate, h: Lanes) -> None:
-    """Euler's line, and the damping along it."""
+    """The first guess, and the damping along it."""
     for i in over_variables(Sizes.variables):
         w.y_end[i] = s.y[i] + (0.5 * h) * s.slope[i]
     self_rates(inside(s, s.t + 0.5 * h), w.y_end, s.p, w.self_rate)
@@ -135,7 +136,7 @@ def first_iterate(s: SoloWork, w: Trial, it: Iterate, h: Lanes) -> None:
         it.times[v] = inside(s, s.t + elapsed)
         prepare_node(it.times[v], s.p, it.nodes[v])
         for i in over_variables(Sizes.variables):
-            it.nodes[v, i] = s.y[i] + elapsed * s.slope[i]
+            it.nodes[v, i] = first_guess(s, i, h, fractions)
             it.kept[i, v] = rough_reciprocal(1.0 + fractions * overshoot(w.self_rate[i], h))
 
 

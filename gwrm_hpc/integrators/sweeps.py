@@ -7,6 +7,7 @@ values of all variables, and integrates those slopes into new values of its own 
 from __future__ import annotations
 
 from gwrm_hpc.integrators.adaptive import trial_end
+from gwrm_hpc.integrators.foresight import first_guess
 from gwrm_hpc.integrators.gauss import Rule
 from gwrm_hpc.integrators.interval import (
     Effort,
@@ -53,7 +54,7 @@ def attempt(s: Work, active: Mask) -> Mask:
         w.times[j] = inside(s, s.t + Rule.fractions[j] * h)
         prepare_node(w.times[j], s.p, w.nodes[j])
     scale_rule(w, h)
-    follow_eulers_line(s, w, h, active | ~active)
+    guess_nodes(s, w, h, active | ~active)
     self_rates(w.times[Rule.order // 2], w.nodes[Rule.order // 2], s.p, w.self_rate)
     damped = active & (s.reach * strongest_self_rate(w) > s.damp_from)
     if any_lane(damped):
@@ -66,11 +67,12 @@ def attempt(s: Work, active: Mask) -> Mask:
 
 
 @device
-def follow_eulers_line(s: Work, w: Trial, h: Lanes, lanes: Mask) -> None:
+def guess_nodes(s: Work, w: Trial, h: Lanes, lanes: Mask) -> None:
     for i in over_variables(Sizes.variables):
-        rise = h * s.slope[i]
         for j in unrolled(Rule.order):
-            w.nodes[j, i] = where(lanes, s.y[i] + Rule.fractions[j] * rise, w.nodes[j, i])
+            w.nodes[j, i] = where(
+                lanes, first_guess(s, i, h, splat(Rule.fractions[j])), w.nodes[j, i]
+            )
 
 
 @device
@@ -96,7 +98,7 @@ def iterate_with_damping(s: Work, w: Trial, h: Lanes, damped: Mask) -> None:
         for i in over_variables(Sizes.variables):
             update_with_damping(s, w, i)
         if sweep == 0 and any_lane(~damped):
-            follow_eulers_line(s, w, h, ~damped)
+            guess_nodes(s, w, h, ~damped)
 
 
 @device

@@ -38,6 +38,7 @@ def advance(s: Work, active: Mask) -> Mask:
 @device
 def switch(s: Work, lanes: Mask) -> None:
     s.suspicion = where(lanes, where(s.implicit, 0.0, _PATIENCE), s.suspicion)
+    s.pace = where(lanes, 0.0, s.pace)  # the bends are out of date
     s.implicit = (s.implicit & ~lanes) | (lanes & ~s.implicit)
 
 

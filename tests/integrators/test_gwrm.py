@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.polynomial import Chebyshev
+from numpy.polynomial import Chebyshev, Polynomial
 
 import gwrm_hpc as gw
 from gwrm_hpc.integrators.gauss import rule
@@ -22,6 +22,21 @@ def test_the_gauss_rule_integrates_a_polynomial_exactly(order):
     values = middle + matrices.from_odd @ odd + matrices.from_even @ even
     assert matrices.weights @ even == pytest.approx(solution(1) - solution(0), abs=1e-11)
     np.testing.assert_allclose(values, solution(matrices.fractions[: matrices.pairs]), atol=1e-11)
+
+
+@pytest.mark.parametrize("order", [3, 4, 8, 21])
+def test_the_next_first_guess_continues_a_cubic_exactly(order):
+    matrices, cubic = rule(order), Polynomial([0.3, -1.0, 2.0, 5.0])  # about the interval's end
+    falls = cubic.deriv()(0) - cubic.deriv()(-matrices.fractions[:2])
+    np.testing.assert_allclose(matrices.bends @ (2 * falls), [2, 5], rtol=1e-9)
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_unit_of_time_does_not_matter(unit):
+    decay = gw.Model({"y": "-k*y"}, parameters={"k": 1 / unit}, start={"y": 1})
+    assert gw.solve(decay, (0, 5 * unit)).final[0] == pytest.approx(np.exp(-5), abs=1e-9)
+    member = gw.ensemble(decay, 5 * unit, starts=[[1]], samples=2)
+    assert member["final"][0, 0] == pytest.approx(np.exp(-5), abs=1e-9)
 
 
 @pytest.mark.parametrize("order", [2, 4, 6])
@@ -53,7 +68,7 @@ def test_a_members_samples_are_within_the_tolerance(tolerance):
 
 @pytest.mark.parametrize(
     ("model", "time", "most_calls"),
-    [("lorenz84", 50, 33_000), ("lorenz63", 20, 37_000), ("rossler", 100, 40_000)],
+    [("lorenz84", 50, 30_000), ("lorenz63", 20, 34_000), ("rossler", 100, 38_000)],
 )
 def test_work_at_the_default_tolerance(model, time, most_calls):
     member = Work(*gw.ensemble(model, time, members=1, perturbation=0, samples=2)["work"])

@@ -124,6 +124,7 @@ def test_a_run_is_not_touched_by_those_before_after_or_beside_it():
 
 
 def test_arguments_override_the_model_and_are_recorded():
+    gw.solve("lorenz84", (0, 1))  # whose frames serve again, and must leave no trace in the zeros
     solution = gw.solve("lorenz84", (0, 1), {"Y": 0, "Z": 0}, {"G": 0, "F": 2})
     assert_allclose(solution.final, [2 - 1.04 * np.exp(-0.25), 0, 0], rtol=1e-9)
     assert solution.configuration["model"]["start"] == [0.96, 0, 0]
