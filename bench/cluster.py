@@ -34,7 +34,10 @@ _OVER_2_GB = 180_000  # members of 501 samples
 
 
 def speedup(folder: Path) -> list[Figure]:
-    """Whole commands, from launch to exit. The faster of two runs counts."""
+    """Whole commands, from launch to exit. Means of interleaved runs.
+
+    The fastest run would favour one rank, which needs only one core to be left in peace.
+    """
     members = _members_for(_JOB_SECONDS)
     flags = "--members", members, "--keep", "final", "--samples", 11, "-o", folder / "run.h5"
 
@@ -44,8 +47,9 @@ def speedup(folder: Path) -> list[Figure]:
         seconds = time.perf_counter() - began
         return seconds, gw.open(folder / "run.h5").attributes["compute_seconds"] / seconds
 
-    runs = [timed(ranks) for ranks in (1, 2, 2, 1)]
-    (one, share_of_one), (two, share_of_two) = min(runs[::3]), min(runs[1:3])
+    runs = np.array([timed(ranks) for ranks in (1, 2, 2, 1) * 3])
+    one, share_of_one = np.concatenate([runs[0::4], runs[3::4]]).mean(axis=0)
+    two, share_of_two = np.concatenate([runs[1::4], runs[2::4]]).mean(axis=0)
     return [
         Figure(f"seconds for {members:,} members on 1 rank", one, least=10),
         Figure("speed-up on 2 ranks", one / two, least=1.85),

@@ -69,13 +69,17 @@ class Race:
             raise SystemExit(f"{self.name}: the saved settings miss the error; search again")
         samples = _timed({side: side.solver(self.timed, k).repeat for side, k in entered.items()})
 
+        each = {
+            side: min(samples[side]) / min(len(errors[side]), len(self.timed.starts))
+            for side in entered
+        }
         best: dict[str, float] = defaultdict(lambda: math.inf)
+        for side, seconds in each.items():
+            best[side.method] = min(best[side.method], seconds)
         rows = [["setting", "error", "µs per member", "median above", "over gwrm"]]
         for side, rung in entered.items():
-            least, median = min(samples[side]), np.median(samples[side])
-            each = least / min(len(errors[side]), len(self.timed.starts))
-            best[side.name] = min(best[side.name], each)
-            cells = f"{1e6 * each:,.1f}", f"{median / least - 1:.0%}", f"{each / best['gwrm']:.2f}"
+            spread = np.median(samples[side]) / min(samples[side]) - 1
+            cells = f"{1e6 * each[side]:,.1f}", f"{spread:.0%}", f"{each[side] / best['gwrm']:.2f}"
             rows.append([side.setting(rung), f"{np.median(errors[side]):.1e}", *cells])
         rows += [[name, "misses", "", "", ""] for name, rung in rungs.items() if rung is None]
         print_table(self._title(), rows)
@@ -131,7 +135,7 @@ def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m bench.race", description=__doc__)
     add = parser.add_argument
     add("cases", nargs="*", metavar="CASE", help=f"{', '.join(known)}; by default all")
-    add("--orders", type=int, nargs="+", default=[], help="also enter gwrm at these orders")
+    add("--orders", type=int, nargs="+", default=[6, 8], help="those at which gwrm enters")
     add("--settings", type=Path, metavar="FILE", help="keep the search's findings here, and reuse")
     add("--search", action="store_true", help="only search afresh, for a later run with --settings")
     given = parser.parse_args()

@@ -28,6 +28,11 @@ class Side(NamedTuple):
     setting: Callable[[int], str]
     solver: Callable[[Problem, int], Solver]
 
+    @property
+    def method(self) -> str:
+        """Of the sides with one method, the fastest counts."""
+        return self.name.partition(":")[0]
+
 
 class PublicCall(Solver):
     """What a user types, with all that it does besides: checks, the base run and statistics."""
@@ -53,7 +58,7 @@ class PublicCall(Solver):
         return Outcome(self.repeat()[:, None])
 
 
-def sides(problem: Problem, alone: bool, orders: Sequence[int] = ()) -> Iterator[Side]:
+def sides(problem: Problem, alone: bool, orders: Sequence[int]) -> Iterator[Side]:
     def ours(name: str, rungs: range, setting: Callable[[int], str]) -> Side:
         return Side(name, rungs, _FINE, setting, lambda p, k: PublicCall(p, setting(k), alone))
 
@@ -61,7 +66,6 @@ def sides(problem: Problem, alone: bool, orders: Sequence[int] = ()) -> Iterator
         return lambda k: f"{prefix}rtol={_tolerance(k):g},atol={_tolerance(k):g}"
 
     tolerances = range(8, 121)
-    yield ours("gwrm", tolerances, adaptive("gwrm:"))
     for order in orders:
         yield ours(f"gwrm:order={order}", tolerances, adaptive(f"gwrm:order={order},"))
     for batch in heyoka_rival.batch_sizes(1 if alone else len(problem.starts)):
